@@ -1,0 +1,66 @@
+"""Adaptive EEG and MEG decoding.
+
+The names in `__all__` and in `bcimod.kernels` are public. Every other module is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from bcimod.errors import Error
+
+if TYPE_CHECKING:
+    from bcimod import kernels
+    from bcimod.bridge.client import Client
+    from bcimod.calibration import calibrate
+    from bcimod.classifiers.adaptive_lda import AdaptiveLDA
+    from bcimod.classifiers.rolling_pca import RollingPCA
+    from bcimod.decoder import Decoder
+    from bcimod.model import Model, load
+    from bcimod.playback import replay
+    from bcimod.recordings import Recording, read
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AdaptiveLDA",
+    "Client",
+    "Decoder",
+    "Error",
+    "Model",
+    "Recording",
+    "RollingPCA",
+    "calibrate",
+    "kernels",
+    "load",
+    "read",
+    "replay",
+]
+
+# Imported on first use, so that serving a model never loads scikit-learn or MNE.
+_HOMES = {
+    "AdaptiveLDA": "classifiers.adaptive_lda",
+    "Client": "bridge.client",
+    "Decoder": "decoder",
+    "Model": "model",
+    "Recording": "recordings",
+    "RollingPCA": "classifiers.rolling_pca",
+    "calibrate": "calibration",
+    "load": "model",
+    "read": "recordings",
+    "replay": "playback",
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "kernels":
+            return import_module("bcimod.kernels")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'bcimod' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"bcimod.{_HOMES[name]}"), name)
+        return value

@@ -1,0 +1,32 @@
+"""Matching channels by name."""
+
+from collections.abc import Sequence
+
+from bcimod.errors import Error
+
+_PADDING = b" \t\r\n.\0"
+
+
+def key(name: str) -> str:
+    """What identifies a channel: its name without ASCII case, padding or an "EEG " prefix."""
+    text = name.encode(errors="replace").lower().strip(_PADDING)
+    return text.removeprefix(b"eeg ").strip(_PADDING).decode()
+
+
+def locate(wanted: Sequence[str], offered: Sequence[str]) -> list[int]:
+    """The position in `offered` of each channel in `wanted`."""
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(offered):
+        rows.setdefault(key(name), []).append(row)
+    if missing := [name for name in wanted if key(name) not in rows]:
+        noun = "channel" if len(missing) == 1 else "channels"
+        raise Error(f"missing {noun} {listing(missing)}; found {listing(offered)}")
+    if twice := [name for name in wanted if len(rows[key(name)]) > 1]:
+        raise Error(f"more than one channel is named {listing(twice)}")
+    return [rows[key(name)][0] for name in wanted]
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    """Names for a one-line message."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest if names else "none"

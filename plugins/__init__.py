@@ -1,0 +1,1 @@
+"""Adapters that put the decoder into a host program. Private: use the `bcimod` command."""
