@@ -1,0 +1,168 @@
+"""BrainVision's .vhdr, .vmrk and .eeg files, through MNE.
+
+MNE gets a plain copy of the header. It reads the original only under a lower-case extension,
+with the data file's name unchanged, and in an encoding that suits this machine.
+"""
+
+import re
+import tempfile
+from pathlib import Path, PureWindowsPath
+
+import mne
+
+from bcimod.errors import Error, warn
+from bcimod.recordings.assembly import Floats, assemble, blamed_on_file, warn_cut_off
+from bcimod.recordings.recording import Recording
+from bcimod.recordings.text import read_text
+from bcimod.recordings.units import microvolts_per
+
+_SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+
+_Sections = dict[str, dict[str, str]]  # names of sections and keys in lower case
+
+
+def read(path: Path) -> Recording:
+    header = _beside(path, path.stem + ".vhdr") if path.suffix.lower() != ".vhdr" else path
+    if header is None:
+        raise Error(f"BrainVision data need their header, {path.stem}.vhdr, which is missing")
+    sections = _sections(header)
+    common = sections.get("common infos", {})
+    for name in ("DataFile", "NumberOfChannels", "SamplingInterval"):
+        if name.lower() not in common:
+            raise Error(f"it is not a whole BrainVision header: it has no {name}")
+    if common.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
+        raise Error("it holds spectra, not a signal")
+    data_file = _linked(header, common["datafile"])
+    if data_file is None:
+        raise Error(f"its data file, {common['datafile']}, is missing")
+
+    channels = _channels(sections)
+    whole = _is_whole(data_file, sections, len(channels))
+    data, sfreq = _decode(data_file, sections, [fields[2] or "1" for fields in channels])
+    data *= [[microvolts_per(fields[3] or "µV") or 1.0] for fields in channels]
+    if not whole:
+        warn_cut_off(data_file, data.shape[1] / sfreq)
+
+    events = []
+    if marker_file := _linked(header, common.get("markerfile") or header.stem + ".vmrk"):
+        events = _markers(marker_file)
+    elif common.get("markerfile"):
+        warn(f"{header}: its marker file, {common['markerfile']}, is missing")
+    return assemble(path, data, sfreq, [fields[0] for fields in channels], events)
+
+
+def _beside(path: Path, name: str) -> Path | None:
+    if (file := path.parent / name).is_file():
+        return file
+    return next((f for f in path.parent.iterdir() if f.name.lower() == name.lower()), None)
+
+
+def _linked(header: Path, link: str) -> Path | None:
+    """The file that the header names or, if the set was renamed, the one named as the header."""
+    name = PureWindowsPath(link.replace("$b", header.stem).replace("\0", ""))
+    return _beside(header, name.name) or _beside(header, header.stem + name.suffix)
+
+
+def _sections(path: Path) -> _Sections:
+    sections: _Sections = {}
+    entries: dict[str, str] = {}
+    for number, line in enumerate(map(str.strip, read_text(path).split("\n")), 1):
+        if line.lower() == "[comment]":  # free text from here on
+            break
+        if line.startswith("[") and line.endswith("]"):
+            entries = sections.setdefault(line[1:-1].strip().lower(), {})
+        elif "=" in line and not line.startswith(";"):
+            name, _, value = (part.strip() for part in line.partition("="))
+            if entries.setdefault(name.lower(), value) != value:
+                raise Error(f"line {number} of {path.name} gives {name} a second value")
+    return sections
+
+
+def _fields(value: str) -> list[str]:
+    """At least four fields. A comma within one is written \\1."""
+    return [field.strip().replace("\\1", ",") for field in f"{value},,,".split(",")]
+
+
+def _channels(sections: _Sections) -> list[list[str]]:
+    """Each channel's name, reference, resolution and unit."""
+    entries, count = sections.get("channel infos", {}), sections["common infos"]["numberofchannels"]
+    names = [f"ch{number}" for number in range(1, len(entries) + 1)]
+    if count != str(len(entries)) or set(names) != set(entries) or not names:
+        raise Error(f"it has {count} channels, but [Channel Infos] does not list Ch1 to Ch{count}")
+    channels = [_fields(entries[name]) for name in names]
+    for name, _, resolution, unit, *_ in channels:
+        if unit[:1].isdigit() and not any(map(str.isalpha, unit)):
+            raise Error(f"channel {name} has the resolution {resolution},{unit}: write a point")
+    return channels
+
+
+def _is_whole(data_file: Path, sections: _Sections, channels: int) -> bool:
+    common, binary = sections["common infos"], sections.get("binary infos", {})
+    if common.get("dataformat", "BINARY") != "BINARY":
+        return True
+    if (kind := binary.get("binaryformat")) not in _SAMPLE_BYTES:
+        raise Error(f"its BinaryFormat is {kind}, not one of {', '.join(_SAMPLE_BYTES)}")
+    # MNE would overlook these.
+    if binary.get("usebigendianorder", "NO").upper() != "NO" or any(
+        binary.get(name, "0") != "0" for name in ("dataoffset", "trailersize", "segmentheadersize")
+    ):
+        raise Error("its data are big-endian or have a header of their own, which is not supported")
+    length, rest = divmod(data_file.stat().st_size, channels * _SAMPLE_BYTES[kind])
+    if length == 0:
+        raise Error(f"{data_file.name} holds no samples")
+    whole = rest == 0 and common.get("datapoints", "0") in ("0", str(length))
+    if not whole and common.get("dataorientation") == "VECTORIZED":
+        raise Error(f"{data_file.name} is stored channel after channel, and is cut off")
+    return whole
+
+
+def _decode(data_file: Path, sections: _Sections, resolutions: list[str]) -> tuple[Floats, float]:
+    """The samples in each channel's own unit, and their rate."""
+    common = {"dataformat": "BINARY", "dataorientation": "MULTIPLEXED", **sections["common infos"]}
+    common.pop("markerfile", None)
+    common.pop("codepage", None)
+    common["datafile"] = str(data_file.absolute())
+    plain = {
+        "Common Infos": common,
+        "Binary Infos": sections.get("binary infos", {}),
+        "ASCII Infos": sections.get("ascii infos", {}),
+        "Channel Infos": {f"Ch{n}": f"{n},,{step},V" for n, step in enumerate(resolutions, 1)},
+    }
+    lines = ["Brain Vision Data Exchange Header File Version 1.0"]
+    for section, entries in plain.items():
+        lines += [f"[{section}]", *(f"{name}={value}" for name, value in entries.items())]
+    with tempfile.TemporaryDirectory() as folder, blamed_on_file("BrainVision"):
+        copy = Path(folder, "header.vhdr")
+        copy.write_text("\n".join(lines), encoding="utf-8")
+        raw = mne.io.read_raw_brainvision(copy, verbose="error")
+        # The header gives the interval, rounded: 3333.333333 µs stands for 300 Hz.
+        sfreq = raw.info["sfreq"]
+        if abs(sfreq - round(sfreq)) < 1e-5 * sfreq:
+            sfreq = round(sfreq)
+        return raw.get_data(verbose="error"), sfreq
+
+
+def _markers(path: Path) -> list[tuple[float, str]]:
+    sections = _sections(path)
+    if "marker infos" not in sections:
+        raise Error(f"{path.name} is not a marker file: it has no [Marker Infos]")
+    events: list[tuple[float, str]] = []
+    entries = list(sections["marker infos"].items())
+    for index, (number, value) in enumerate(entries, 1):
+        kind, text, position, size, *_ = _fields(value)
+        if re.fullmatch(r"[0-9]{1,15}", position) and (size or index < len(entries)):
+            if kind != "New Segment" or int(position) > 1:  # every file starts with one
+                events.append((max(int(position) - 1, 0), _marker_name(kind, text)))
+        elif index == len(entries):
+            warn(f"{path} is cut off; left out its last marker")
+        else:
+            raise Error(f"{number.capitalize()} in {path.name} has the position {position!r}")
+    return events
+
+
+def _marker_name(kind: str, text: str) -> str:
+    """Stimulus `S  1` is "1", and response `R  1` is "Response:1"."""
+    code = re.fullmatch(r"([A-Za-z])\s*([0-9]{1,15})", text)
+    if code is None or code[1].upper() != kind[:1].upper():
+        return text or kind
+    return f"{int(code[2])}" if kind.lower() == "stimulus" else f"{kind}:{int(code[2])}"
