@@ -1,0 +1,51 @@
+"""A checkpoint: a model file with the adapted state, and one more entry for the stream."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bcimod import modelfile
+from bcimod.errors import Error
+
+FORMAT = 1
+_ENTRY = "checkpoint"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    state: Callable[[], bytes]  # gives a model file; may be called on any thread
+    next_trial: int
+    client: str
+    seq: int  # of the last request that changed the stream, or -1
+    reply: bytes  # to that request
+
+    def to_bytes(self) -> bytes:
+        entry = {
+            "format": FORMAT,
+            "next_trial": self.next_trial,
+            "client": self.client,
+            "seq": self.seq,
+            "reply": self.reply.hex(),
+        }
+        entries = modelfile.unpack(self.state())
+        entries[_ENTRY] = json.dumps(entry).encode()
+        return modelfile.pack(entries)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Checkpoint":
+        entries = modelfile.unpack(data)
+        try:
+            entry = json.loads(bytes(entries.pop(_ENTRY)))
+            version = entry["format"]
+            if version == FORMAT:
+                state = modelfile.pack(entries)
+                return cls(
+                    lambda: state,
+                    int(entry["next_trial"]),
+                    str(entry["client"]),
+                    int(entry["seq"]),
+                    bytes.fromhex(entry["reply"]),
+                )
+        except (KeyError, TypeError, ValueError) as error:
+            raise Error("it is a model, but not a checkpoint") from error
+        raise Error(f"it has checkpoint format {version}, and this release reads {FORMAT}")

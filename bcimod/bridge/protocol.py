@@ -1,0 +1,151 @@
+"""The protocol's limits, and reading a request that may be anything at all."""
+
+import contextlib
+from typing import Any, TypeVar
+
+import msgpack
+
+from bcimod.errors import Error
+
+VERSION = 1
+
+MAX_REQUEST = 16 << 20
+MAX_HEADER = 128 << 10  # all of a request but its samples
+MAX_DEPTH = 16
+MAX_ITEMS = 4096
+MAX_CHANNELS = 1024
+MAX_SAMPLES = 65536
+MAX_STREAMS = 64
+MAX_TOKEN = 64
+MAX_COUNT = 2**63 - 1
+
+Message = dict[str, Any]
+T = TypeVar("T")
+
+_BIN_MARKERS = range(0xC4, 0xC7)
+_INT_MARKERS = {*range(0x80), *range(0xCC, 0xD4)}
+_UNPACK_ERRORS = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
+_NOUNS = {
+    bool: "true or false",
+    bytes: "bytes",
+    dict: "a map",
+    float: "a number",
+    int: "an integer",
+    list: "an array",
+    str: "text",
+}
+
+
+class Refusal(Error):
+    """An error reply, with its code."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+
+    def __str__(self) -> str:
+        return str(self.args[1])
+
+
+def parse(frame: bytes) -> Message:
+    """Unpack a request, in time and memory that the limits bound."""
+    try:
+        # One byte can unpack to a 64-byte object, so measure a long request before building it.
+        if len(frame) > MAX_HEADER and len(frame) - _data_size(frame) > MAX_HEADER:
+            raise Refusal("limit", f"a request may hold {MAX_HEADER} bytes besides its samples")
+        request = _unpack(frame)
+    except Refusal:
+        raise
+    except _UNPACK_ERRORS as error:
+        if isinstance(error, msgpack.StackError):
+            raise _too_deep() from None
+        if "exceeds max_array_len" in str(error) or "exceeds max_map_len" in str(error):
+            raise Refusal("limit", f"an array or a map may hold {MAX_ITEMS} items") from None
+        request = None
+    if type(request) is not dict:
+        raise Refusal("bad_request", "a request must be one MessagePack map with text keys")
+    for value in request.values():
+        if type(value) in (list, dict):
+            _check_depth(value)
+    return request
+
+
+def find_seq(frame: bytes) -> int | None:
+    """The number of a request, if it can be read without unpacking the rest."""
+    with contextlib.suppress(*_UNPACK_ERRORS):
+        reader, marker = _seek(frame, "seq")
+        if marker in _INT_MARKERS:
+            seq: int = reader.unpack()
+            return seq if 0 <= seq <= MAX_COUNT else None
+    return None
+
+
+def optional(request: Message, key: str, kind: type[T]) -> T | None:
+    """The value of `key`, or None if it is absent or nil. An integer will do for a float."""
+    value: Any = request.get(key)
+    if kind is float and type(value) is int:
+        value = float(value)
+    if value is None or type(value) is kind:
+        return value
+    raise Refusal("bad_request", f"{key} must be {_NOUNS[kind]}")
+
+
+def required(request: Message, key: str, kind: type[T]) -> T:
+    value = optional(request, key, kind)
+    if value is None:
+        raise Refusal("bad_request", f"the request has no {key}")
+    return value
+
+
+def count(request: Message, key: str) -> int:
+    """A required integer that is not negative."""
+    value = request.get(key)
+    if type(value) is not int or not 0 <= value <= MAX_COUNT:
+        raise Refusal("bad_request", f"{key} must be an integer from 0 to 2^63 - 1")
+    return value
+
+
+def _unpack(frame: bytes) -> Any:
+    return msgpack.unpackb(frame, max_array_len=MAX_ITEMS, max_map_len=MAX_ITEMS)
+
+
+def _seek(frame: bytes, key: str) -> tuple[Any, int]:
+    """An unpacker that stands at the value of `key`, and that value's first byte, or else -1."""
+    reader = msgpack.Unpacker(max_buffer_size=len(frame) + 1)
+    reader.feed(frame)
+    for _ in range(min(reader.read_map_header(), MAX_ITEMS)):
+        start = reader.tell()
+        reader.skip()
+        end = reader.tell()
+        short = end - start <= len(key) + 5  # the longest header that text can have
+        if short and end < len(frame) and _unpack(frame[start:end]) == key:
+            return reader, frame[end]
+        reader.skip()
+    return reader, -1
+
+
+def _data_size(frame: bytes) -> int:
+    reader, marker = _seek(frame, "data")
+    if marker not in _BIN_MARKERS:
+        return 0
+    start = reader.tell()
+    reader.skip()
+    return int(reader.tell() - start)
+
+
+def _check_depth(value: Any) -> None:
+    level = [value]
+    for _ in range(MAX_DEPTH - 1):
+        level = [
+            item
+            for box in level
+            for item in (box.values() if isinstance(box, dict) else box)
+            if type(item) in (list, dict)
+        ]
+        if not level:
+            return
+    raise _too_deep()
+
+
+def _too_deep() -> Refusal:
+    return Refusal("limit", f"a request may nest {MAX_DEPTH} levels deep")

@@ -1,0 +1,78 @@
+"""The server's socket and its loop."""
+
+import contextlib
+import errno
+
+import zmq
+
+from bcimod.bridge import curve, protocol
+from bcimod.bridge.endpoint import Endpoint
+from bcimod.bridge.service import Service
+from bcimod.errors import Error
+
+_MAX_ENVELOPE = 5  # the peer's identity, and up to four frames of its own
+_MAX_ENVELOPE_FRAME = 255
+_TICK_MS = 100  # how soon an idle server sees that it should stop
+_MORE = int(zmq.SNDMORE)
+
+
+class Server:
+    """One thread answers all clients in turn: a block takes microseconds, and nothing waits."""
+
+    def __init__(self, endpoint: Endpoint, keys: curve.ServerKeys | None = None) -> None:
+        self._running = True
+        with contextlib.ExitStack() as stack:
+            context = stack.enter_context(zmq.Context())
+            socket = self._socket = stack.enter_context(context.socket(zmq.ROUTER))
+            socket.linger = 200
+            socket.rcvtimeo = _TICK_MS
+            socket.maxmsgsize = protocol.MAX_REQUEST
+            # Queues are per client. A full one stops reading from it, or drops replies to it.
+            socket.rcvhwm = 8
+            socket.sndhwm = 64
+            socket.tcp_keepalive = 1
+            socket.ipv6 = endpoint.ipv6
+            if keys:
+                stack.enter_context(curve.secure_server(socket, keys))
+            try:
+                socket.bind(str(endpoint))
+            except zmq.ZMQError as error:
+                raise Error(f"cannot listen on {endpoint}: {_why(error.errno)}") from error
+            self.endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+            self.close = stack.pop_all().close
+
+    def stop(self) -> None:
+        """Make `run` return between two requests. For signal handlers and other threads."""
+        self._running = False
+
+    def run(self, service: Service) -> None:
+        # Frame by frame, because recv_multipart and send_multipart cost more than a decoder does.
+        receive, send = self._socket.recv, self._socket.send
+        while self._running:
+            try:
+                envelope = [receive()]
+            except zmq.Again:
+                service.settle()
+                continue
+            frame = receive(0, False)
+            fits = True
+            while frame.more:
+                fits = fits and len(envelope) < _MAX_ENVELOPE and len(frame) <= _MAX_ENVELOPE_FRAME
+                if fits:
+                    envelope.append(frame.bytes)
+                frame = receive(0, False)
+            reply = service.answer(frame.bytes if fits else b"")
+            for part in envelope:
+                send(part, _MORE)
+            send(reply)
+            service.settle()
+
+
+def _why(code: int | None) -> str:
+    if code in (zmq.EADDRINUSE, errno.EADDRINUSE):
+        return "the port is in use; stop the other program, or choose another port with --bind"
+    if code in (zmq.EADDRNOTAVAIL, errno.ENODEV):
+        return "that is not an address of this machine"
+    if code == errno.EACCES:
+        return "the port is reserved or in use; choose another with --bind"
+    return zmq.strerror(code or 0)

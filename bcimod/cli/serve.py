@@ -1,0 +1,117 @@
+"""`bcimod serve`: decode for clients over ZeroMQ."""
+
+import argparse
+import contextlib
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+
+from bcimod.bridge.curve import ServerKeys
+from bcimod.bridge.endpoint import DEFAULT, Endpoint
+from bcimod.bridge.folder import StateFolder
+from bcimod.bridge.server import Server
+from bcimod.bridge.service import Service
+from bcimod.bridge.store import Store
+from bcimod.bridge.streams import IDLE
+from bcimod.errors import Error, warn
+from bcimod.model import Model, load
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a model file, which is never changed")
+    parser.add_argument(
+        "--bind",
+        default=DEFAULT,
+        metavar="ENDPOINT",
+        help="where to listen; the port * takes any free one (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--state-dir",
+        metavar="DIR",
+        help="keep a checkpoint of each named stream here, and a record of every trial",
+    )
+    parser.add_argument(
+        "--release-after",
+        type=float,
+        default=IDLE,
+        metavar="SECONDS",
+        help="release a stream whose client is silent for this long (default: %(default)g)",
+    )
+    security = parser.add_mutually_exclusive_group()
+    security.add_argument(
+        "--keys", metavar="DIR", help="encrypt, and admit only the clients in this key folder"
+    )
+    security.add_argument(
+        "--insecure",
+        action="store_true",
+        help="listen beyond this machine without keys, open to anyone on the network",
+    )
+    parser.add_argument("--json", action="store_true", help="report the endpoint as a line of JSON")
+    # For LocalServer: stop when standard input ends, as it does when the parent dies.
+    parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
+
+
+def run(args: argparse.Namespace) -> int:
+    endpoint = Endpoint.parse(args.bind)
+    keys = None if args.keys is None else ServerKeys.read(args.keys)
+    if not endpoint.loopback and not keys:
+        if not args.insecure:
+            raise Error(
+                f"other machines could reach {endpoint}: give --keys (see bcimod keys --help), "
+                "or --insecure on a network that you trust"
+            )
+        warn(f"anyone who can reach {endpoint} can read the signal and change what is learned")
+    if not args.release_after > 0:
+        raise Error("--release-after must be a positive number of seconds")
+    model = load(args.model)
+    with contextlib.closing(Server(endpoint, keys)) as server, _stop_on_signals(server):
+        store = Store(_state_folder(args, model))
+        with contextlib.closing(Service(model, store, args.release_after)) as service:
+            if args.child:
+                threading.Thread(target=_stop_with_parent, args=(server,), daemon=True).start()
+            # A block then waits for the checkpoint thread for 0.1 ms at a time, not for 5 ms.
+            sys.setswitchinterval(1e-4)
+            print(_report(args, model, server), flush=True)
+            server.run(service)
+    return 0
+
+
+def _state_folder(args: argparse.Namespace, model: Model) -> StateFolder | None:
+    if args.state_dir is None:
+        return None
+    folder = StateFolder(args.state_dir, model._identity)
+    if folder.would_overwrite(args.model):
+        folder.close()
+        raise Error(f"{args.model} is a checkpoint that the server would replace; serve a copy")
+    return folder
+
+
+def _report(args: argparse.Namespace, model: Model, server: Server) -> str:
+    if args.json:
+        return json.dumps({"endpoint": server.endpoint, "pid": os.getpid()})
+    kept = f"kept in {args.state_dir}" if args.state_dir else "lost at exit (see --state-dir)"
+    return (
+        f"Serving {args.model} on {server.endpoint}\n"
+        f"{', '.join(model.classes)}; {model.pipeline} with {model.adapt}; {model.sfreq:g} Hz\n"
+        f"What named streams learn is {kept}. Ctrl-C stops the server."
+    )
+
+
+@contextlib.contextmanager
+def _stop_on_signals(server: Server) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number is None or (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
+                continue  # not on this system, or under nohup
+            stack.callback(signal.signal, number, signal.signal(number, lambda *_: server.stop()))
+        yield
+
+
+def _stop_with_parent(server: Server) -> None:
+    with contextlib.suppress(OSError):
+        os.read(0, 1)
+    server.stop()
