@@ -29,7 +29,10 @@ def read(path: Path) -> Recording:
     states, parameters = _sections(content[:start])
     if "samplingrate" not in parameters:
         raise Error("its header has no SamplingRate")
-    sfreq = header.hertz(header.parse_parameter(parameters["samplingrate"]).value)
+    try:
+        sfreq = header.hertz(header.parse_parameter(parameters["samplingrate"]).value)
+    except Error as error:
+        raise Error(f"in SamplingRate, {error}") from error
     if not sfreq > 0:
         raise Error(f"its SamplingRate is {sfreq:g}")
 

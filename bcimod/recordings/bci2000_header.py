@@ -83,7 +83,7 @@ def parse_parameter(line: bytes) -> Parameter:
     if head is None or name is None:
         raise Error(f"not a BCI2000 parameter line: {decode_label(line[:60])!r}")
     kind, at = head[2].lower(), head.end()
-    shape, labels, values = [], [], []
+    shape, labels = [], []
     for _ in range(2 if b"matrix" in kind else 1 if b"list" in kind else 0):
         field, at = _field(line, at, name)
         if field.startswith((b"{", b"[")):
@@ -95,6 +95,7 @@ def parse_parameter(line: bytes) -> Parameter:
         else:
             raise Error(f"parameter {name} has {decode_label(field[:20])!r} in place of its size")
     count = math.prod(shape)
+    values: list[str] = []
     while len(values) < count:
         field, at = _field(line, at, name)
         if field in (b"", b"//"):
@@ -224,7 +225,7 @@ def gain(text: str) -> float:
     A gain that is not a voltage, such as `2fT`, stays in its own unit.
     """
     value, unit = quantity(text)
-    if unit and not unit[0].isalpha() and unit[0] not in "%°":
+    if unit in ("e", "E") or (unit and not unit[0].isalpha() and unit[0] not in "%°"):
         raise Error(f"{text!r} is not a gain")
     return value * (microvolts_per(unit) or 1.0)
 

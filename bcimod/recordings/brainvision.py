@@ -58,9 +58,15 @@ def _beside(path: Path, name: str) -> Path | None:
 
 
 def _linked(header: Path, link: str) -> Path | None:
-    """The file that the header names or, if the set was renamed, the one named as the header."""
+    """The file named as the header or, failing that, the one that the header names.
+
+    In a set that was renamed the link is stale, and the next run may have taken the old name.
+    """
     name = PureWindowsPath(link.replace("$b", header.stem).replace("\0", ""))
-    return _beside(header, name.name) or _beside(header, header.stem + name.suffix)
+    own, named = _beside(header, header.stem + name.suffix), _beside(header, name.name)
+    if own and named and not own.samefile(named):
+        warn(f"{header} names {named.name}, but {own.name} lies beside it and is read instead")
+    return own or named
 
 
 def _sections(path: Path) -> _Sections:

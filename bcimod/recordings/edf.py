@@ -132,10 +132,10 @@ def _blank_gaps(data: Floats, channels: list[Channel]) -> None:
     rows = [row for row, c in enumerate(channels) if c.microvolts] or list(range(len(channels)))
     gap = np.ones(data.shape[1], bool)
     for row in rows:
-        kind, size = channels[row].type
-        lowest = -(2 ** (8 * int(size) - 1)) if kind == "i" else math.nan
+        kind, size = channels[row].type[0], int(channels[row].type[1])
         if kind == "f":  # which can hold NaN itself
             return
+        lowest = -(2 ** (8 * size - 1)) if kind == "i" else 0
         counts = _counts(data[row], channels[row])
         gap &= (counts == channels[row].digital[0]) | (counts == lowest)
         if not gap.any():

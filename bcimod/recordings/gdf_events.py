@@ -28,10 +28,8 @@ def records_before_table(content: bytes, header: Header, most: int) -> int | Non
 
 def read_events(path: Path, table: bytes, version: float, sfreq: float) -> list[tuple[float, str]]:
     """Each event's position, in samples of the signal, and its code."""
-    if not table.strip(b"\0"):
-        return []
     if len(table) < 8 or table[0] not in _BYTES_PER_EVENT:
-        warn(f"{path}: its event table is damaged, so it has no events")
+        warn(f"{path} has no event table, or a damaged one")
         return []
     count, rate = _count_and_rate(table, version)
     # All positions come first, then all codes.

@@ -96,13 +96,13 @@ def _body(table: Table, width: int) -> tuple[Floats, list[int], list[tuple[int, 
     that has any, and whether the last row was whole.
     """
     values, lines, extras, whole = array("d"), [], [], True
-    shortest = len(table.headings)  # spreadsheets may leave out the empty cells that end a row
+    full = shortest = len(table.headings)  # spreadsheets may drop the empty cells that end a row
     for line, cells in table.rows():
-        if table.is_unfinished(line) and len(cells) < shortest:
+        if table.is_unfinished(line) and (len(cells) < shortest or not lines):
             whole = False
-        elif len(cells) < width or (len(cells) < shortest and not cells[width - 1].strip()):
+        elif len(cells) < width or (len(cells) < full and not cells[width - 1].strip()):
             raise Error(
-                f"line {line} has {len(cells)} cells and the header {len(table.headings)}: "
+                f"line {line} has {len(cells)} cells and the header {full}: "
                 "a value is missing, or a channel's name holds the separator"
             )
         else:
@@ -119,10 +119,10 @@ def _body(table: Table, width: int) -> tuple[Floats, list[int], list[tuple[int, 
 def _row_events(line: int, cells: list[str]) -> _Dated:
     """The events in a row's last cells, which hold lists joined by colons."""
     lists = [cell.split(":") for cell in cells]
-    if len(lists) != 3 or len({len(items) for items in lists}) != 1:
+    if len(lists) != 3 or len(lists[0]) != len(lists[1]):
         raise Error(
-            f"line {line} has the events {' '.join(cells)[:60]!r}, with unequal numbers of codes, "
-            "dates and durations: a spreadsheet may have taken them for times of day"
+            f"line {line} has the events {' '.join(cells)[:60]!r}, whose codes and dates "
+            "do not pair up: a spreadsheet may have taken them for times of day"
         )
     return _dated(line, lists[1], lists[0])
 
@@ -131,10 +131,10 @@ def _dated(line: int, dates: list[str], codes: list[str]) -> _Dated:
     events = []
     for date, cell in zip(parse_numbers(line, dates), codes, strict=True):
         # A fraction of three digits, as in 33.000, may be a thousands group.
-        code = re.fullmatch(r"\s*([0-9]{1,20})([.,](0{1,2}|0{4,}))?\s*", cell)
+        code = re.fullmatch(r"\s*(0|[1-9][0-9]{0,19})([.,](0{1,2}|0{4,}))?\s*", cell)
         if code is None or not math.isfinite(date):
             raise Error(f"line {line} has {cell.strip()[:30]!r} at {date} s in place of an event")
-        events.append((date, str(int(code[1]))))
+        events.append((date, code[1]))
     return events
 
 
@@ -165,7 +165,7 @@ def _positions(
     rounding = next((10.0**-n for n in (2, 3) if np.array_equal(times, times.round(n))), 0.0)
     if np.all(np.abs(exact - count) < max(0.5, 0.999 * rounding * sfreq)):
         return count
-    positions = np.rint(exact)
+    positions: Floats = np.rint(exact)
     steps = np.diff(positions)
     wrong = ~(np.abs(exact - positions)[1:] < 0.25) | ((steps < 1) & ~restarts)
     wrong |= positions[1:] < 0

@@ -164,6 +164,8 @@ def _clock(path: Path, stamps: Floats, sfreq: float) -> tuple[Floats, Floats]:
             times[part] = stamps[part[0]] + offset + slope * (part - part[0])
             if len(part) > longest:
                 longest, period = len(part), slope
+    if (error := np.abs(times - stamps).max()) > _LONGEST_DELAY / 2:
+        warn(f"{path} has uneven time stamps; its events may be up to {error:.1f} s off")
     if longest > 10 * sfreq and abs(period * sfreq - 1) > _RATE_TOLERANCE:
         warn(f"{path} declares {sfreq:g} Hz, but its time stamps give {1 / period:.4g} Hz")
     for start in starts:

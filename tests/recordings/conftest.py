@@ -1,0 +1,15 @@
+import pytest
+
+import bcimod
+
+
+@pytest.fixture
+def opened(tmp_path):
+    """Write bytes or text under a name, and read that file."""
+
+    def write_and_read(name, content):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return bcimod.read(path)
+
+    return write_and_read
