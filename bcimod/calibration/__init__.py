@@ -1,0 +1,135 @@
+"""From recordings to a model."""
+
+import json
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, fields
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+from scipy.stats import binomtest
+
+import bcimod
+from bcimod import modelfile
+from bcimod.arrays import Indices
+from bcimod.calibration.csp import WINDOWS, Csp, CspOptions
+from bcimod.calibration.levels import measure_levels
+from bcimod.calibration.pipeline import CommonOptions, Pipeline, Product, cross_validate
+from bcimod.calibration.probe import Probe
+from bcimod.calibration.session import Classes, Session, gather, parse_classes
+from bcimod.channels import listing
+from bcimod.classifiers.rules import RuleOptions, find_rule
+from bcimod.errors import Error
+from bcimod.model import Model
+from bcimod.options import pick
+from bcimod.recordings import Recording
+from bcimod.runs import as_recordings
+
+
+@dataclass(frozen=True)
+class Recipe:
+    make: Callable[[Probe, Any, str, RuleOptions], Pipeline]
+    options: Any  # a dataclass, with `window` among its fields
+    rule: str  # by default
+
+
+PIPELINES = {
+    "csp": Recipe(Csp, CspOptions, "pmean"),
+}
+
+
+def calibrate(
+    recordings: Recording | Iterable[Recording],
+    classes: Classes,
+    *,
+    pipeline: str | None = None,
+    adapt: str | None = None,
+    **options: Any,
+) -> Model:
+    """Fit a decoder to cued trials.
+
+    `classes` maps each class to the event, or the list of events, that cues it. `pipeline` is
+    "auto", "csp" or "ar": by default "auto", or "csp" if `adapt` names a rule. `band` is in Hz and
+    `window` in seconds after the cue. docs/calibration.md lists these and the other options; one
+    that is None takes its default.
+    """
+    name = pipeline if pipeline is not None else "csp"
+    if not (isinstance(name, str) and name in PIPELINES):
+        raise Error(f"unknown pipeline {name!r}; choose from {listing(list(PIPELINES))}")
+    recipe = PIPELINES[name]
+    rule = recipe.rule if adapt is None else adapt
+    if rule != recipe.rule:
+        find_rule(rule)
+    common, own, rates = _sort_options(name, options)
+
+    session = gather(as_recordings(recordings), parse_classes(classes), common.channels)
+    window = WINDOWS[0] if own.window == "auto" else own.window
+    probe = Probe(*measure_levels(session), window, common.block_window)
+    fitter = recipe.make(probe, own, rule, rates)
+    session.require_trials(fitter.healthy, " with whole and healthy signal")
+    product = fitter.fit(fitter.healthy).finish()
+
+    about = {
+        "bcimod": bcimod.__version__,
+        "window": product.probe.window,
+        "options": asdict(common) | asdict(own) | asdict(rates),
+        "calibration": _summary(session, product)
+        | _validation(*cross_validate(fitter, fitter.healthy, session.labels)),
+    }
+    return _assemble(product, common, about)
+
+
+def _sort_options(pipeline: str, given: dict[str, Any]) -> tuple[CommonOptions, Any, RuleOptions]:
+    kinds = (CommonOptions, PIPELINES[pipeline].options, RuleOptions)
+    known = [each.name for kind in kinds for each in fields(kind)]
+    # For shrinkage, None means none, as in scikit-learn.
+    given = {name: v for name, v in given.items() if v is not None or name == "shrinkage"}
+    for name in given.keys() - known:
+        if owners := [other for other, r in PIPELINES.items() if pick(r.options, {name: None})]:
+            raise Error(f"{name} is an option of the {owners[0]} pipeline, not of {pipeline}")
+        hint = "".join(f"; did you mean {close}?" for close in get_close_matches(name, known, 1))
+        raise Error(f"unknown option {name!r}{hint}")
+    common, own, rates = (kind(**pick(kind, given)) for kind in kinds)
+    return common, own, rates
+
+
+def _summary(session: Session, product: Product) -> dict[str, Any]:
+    found = np.bincount(session.labels)
+    used = np.bincount(session.labels[product.trials], minlength=len(found))
+    kept = product.probe.session.ch_names
+    return product.choices | {
+        "trials": dict(zip(session.cues, used.tolist(), strict=True)),
+        "trials_left_out": dict(zip(session.cues, (found - used).tolist(), strict=True)),
+        "channels_left_out": [name for name in session.ch_names if name not in kept],
+    }
+
+
+def _validation(true: Indices, predicted: Indices) -> dict[str, Any]:
+    hits, chance = int(np.sum(true == predicted)), float(np.bincount(true).max() / len(true))
+    p_value = float(binomtest(hits, len(true), chance, alternative="greater").pvalue)
+    return {
+        "accuracy": hits / len(true),
+        "chance": chance,
+        "p_value": p_value,
+        "at_chance": p_value >= 0.05,
+    }
+
+
+def _assemble(product: Product, common: CommonOptions, about: dict[str, Any]) -> Model:
+    probe = product.probe
+    sfreq = probe.session.sfreq
+    entries = probe.entries() | probe.levels.entries(product.covariance) | product.entries
+
+    # A hop counts for so much of a trial that the mean forgets in `memory` seconds.
+    hop = max(1, round(common.hop * sfreq))
+    forgotten = -math.expm1(-hop / sfreq / common.memory)
+    entries["hop.span"] = hop
+    entries["hop.weight"] = min(forgotten / (entries["rate"] or RuleOptions.rate), 1e9)
+    if "rolling.weights" in entries:
+        entry_seconds = common.memory / len(entries["rolling.weights"])
+        entries["rolling.hops"] = max(1, round(entry_seconds * sfreq / hop))
+
+    scores = probe.block_scores(entries)
+    entries["score_scale"] = (scores.std() if len(scores) else 0) or 1
+    return Model(modelfile.pack({"about": json.dumps(about).encode()} | entries))

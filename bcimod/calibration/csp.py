@@ -1,0 +1,138 @@
+"""The `csp` pipeline: band-pass, common spatial patterns, log variance and an adaptive LDA."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from bcimod import _native, modelfile
+from bcimod.arrays import Floats, Indices
+from bcimod.calibration.pipeline import Product, folds
+from bcimod.calibration.probe import Probe, Span
+from bcimod.calibration.spatial import (
+    Covariances,
+    common_spatial_patterns,
+    csp_front_end,
+    reject_by_variance,
+    trial_covariances,
+)
+from bcimod.classifiers.rules import RuleOptions, start_rule
+from bcimod.errors import Error
+from bcimod.options import Options, option, or_auto, span, switch, whole
+
+# What "auto" chooses from. The first of each wins a tie.
+BANDS = ((8.0, 30.0), (8.0, 13.0), (10.0, 15.0), (13.0, 20.0), (16.0, 24.0), (20.0, 30.0))
+WINDOWS = ((0.5, 3.5), (0.5, 2.5), (1.0, 3.0), (1.5, 3.5), (0.5, 2.0))
+
+
+@dataclass(frozen=True)
+class CspOptions(Options):
+    band: Span | str = option(BANDS[0], or_auto(span), "LOW,HIGH in Hz; csp also takes auto")
+    window: Span | str = option(
+        WINDOWS[0], or_auto(span), "START,END in seconds after the cue; csp also takes auto"
+    )
+    filters: int = option(3, whole(1, 64), "csp: filters from each end of the spectrum")
+    normalised: bool = option(False, switch, "csp: take each variance as a share of their sum")
+    reject: bool = option(True, switch, "csp: leave out trials and channels of odd variance")
+    best_pair: bool = option(False, switch, "csp: keep only the two classes that differ most")
+
+
+@dataclass(frozen=True)
+class _Choice:
+    band: Span
+    window: Span
+    classes: tuple[int, ...]
+
+
+class Csp:
+    def __init__(self, probe: Probe, options: CspOptions, rule: str, rates: RuleOptions) -> None:
+        self.probe, self.options, self.rule, self.rates = probe, options, rule, rates
+        self.labels = probe.session.labels
+        usable = tuple(band for band in BANDS if band[1] < probe.session.sfreq / 2)
+        self.bands = (usable or BANDS) if isinstance(options.band, str) else (options.band,)
+        self.windows = WINDOWS if isinstance(options.window, str) else (options.window,)
+        self.covariances = cache(self._covariances)
+        self.healthy = self.covariances(self.bands[0], self.windows[0]).healthy
+
+    def _covariances(self, band: Span, window: Span) -> Covariances:
+        return trial_covariances(replace(self.probe, window=window), band)
+
+    def fit(self, trials: Indices) -> "_CspFit":
+        """Settle the pair of classes, then the band, then the window, on `trials` alone."""
+        everyone = tuple(range(len(self.probe.session.cues)))
+        choice = _Choice(self.bands[0], self.windows[0], everyone)
+        pairs = list(combinations(everyone, 2)) if self.options.best_pair else [everyone]
+        choice = self._best([replace(choice, classes=pair) for pair in pairs], trials)
+        choice = self._best([replace(choice, band=band) for band in self.bands], trials)
+        choice = self._best([replace(choice, window=window) for window in self.windows], trials)
+        return _CspFit(self, choice, trials)
+
+    def _best(self, candidates: list[_Choice], trials: Indices) -> _Choice:
+        def accuracy(choice: _Choice) -> float:
+            own = trials[np.isin(self.labels[trials], choice.classes)]
+            hits = [
+                _CspFit(self, choice, train).predict(test) == self.labels[test]
+                for train, test in folds(own, self.labels)
+            ]
+            return float(np.concatenate(hits).mean())
+
+        return max(candidates, key=accuracy) if len(candidates) > 1 else candidates[0]
+
+
+class _CspFit:
+    def __init__(self, csp: Csp, choice: _Choice, trials: Indices) -> None:
+        self.csp, self.choice = csp, choice
+        self.source = csp.covariances(choice.band, choice.window)
+        trials = trials[np.isin(csp.labels[trials], choice.classes)]
+        self.channels = np.arange(len(csp.probe.session.picks))
+        if csp.options.reject:
+            kept, self.channels = reject_by_variance(self._matrices(trials), csp.labels[trials])
+            trials = trials[kept]
+        self.trials = trials
+        matrices, y = self._matrices(trials), self._classes(trials)
+        means = np.array([matrices[y == k].mean(axis=0) for k in range(len(choice.classes))])
+        self.covariance = means.mean(axis=0)
+        self.filters = common_spatial_patterns(means, csp.options.filters)
+        if csp.options.normalised and len(self.filters) < 2:
+            raise Error("normalised variances need at least two independent channels")
+
+    def _matrices(self, trials: Indices) -> Floats:
+        return self.source.matrices[np.ix_(trials, self.channels, self.channels)]
+
+    def _classes(self, trials: Indices) -> Indices:
+        return np.searchsorted(self.choice.classes, self.csp.labels[trials])
+
+    def _features(self, trials: Indices) -> Floats:
+        """What the engine would give, to rounding, without playing the recordings for each fold."""
+        variance = np.sum(self.filters @ self._matrices(trials) * self.filters, axis=2)
+        variance = np.maximum(variance, 1e-300)
+        if self.csp.options.normalised:
+            variance /= variance.sum(axis=1, keepdims=True)
+        return np.asarray(np.log(variance))
+
+    def predict(self, trials: Indices) -> Indices:
+        x, y = self._features(self.trials), self._classes(self.trials)
+        lda = _native.FeatureClassifier(
+            modelfile.pack(start_rule("none", x, y, self.csp.rates)), None
+        )
+        predicted = np.take(self.choice.classes, lda.logits(self._features(trials)).argmax(axis=1))
+        return np.where(np.isin(self.csp.labels[trials], self.choice.classes), predicted, -1)
+
+    def finish(self) -> Product:
+        csp, choice = self.csp, self.choice
+        probe = replace(csp.probe, window=choice.window).keeping(self.channels)
+        session = probe.session
+        front_end = csp_front_end(self.filters, choice.band, session.sfreq, csp.options.normalised)
+        numbers, whole, brief = probe.features(front_end, len(self.filters))
+        used = np.isin(numbers, self.trials)
+        classifier = start_rule(csp.rule, whole[used], self._classes(numbers[used]), csp.rates)
+        shift = {"block.shift": np.mean(whole[used] - brief[used], axis=0)}
+        cues = dict(pair for k, pair in enumerate(session.cues.items()) if k in choice.classes)
+        return Product(
+            replace(probe, session=replace(session, cues=cues)),
+            front_end | classifier | shift,
+            numbers[used],
+            self.covariance,
+            {"band": choice.band},
+        )

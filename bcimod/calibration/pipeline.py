@@ -1,0 +1,68 @@
+"""What calibration asks of a pipeline."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from bcimod.arrays import Floats, Indices
+from bcimod.calibration.probe import Probe
+from bcimod.calibration.session import MIN_TRIALS
+from bcimod.modelfile import Entries
+from bcimod.options import Options, names, number, option
+
+
+@dataclass(frozen=True)
+class CommonOptions(Options):
+    channels: tuple[str, ...] | None = option(None, names, "the channels to use; by default all")
+    block_window: float = option(1.0, number(0.01), "seconds of signal behind a block's score")
+    hop: float = option(0.25, number(0.01), "self-paced: seconds between learning steps")
+    memory: float = option(60.0, number(1), "self-paced: seconds that the mean looks back")
+
+
+@dataclass(frozen=True)
+class Product:
+    """A fitted pipeline, ready to be written down."""
+
+    probe: Probe  # with the channels, classes and window that it settled on
+    entries: Entries  # of its front end and classifier
+    trials: Indices  # those that it learned from
+    covariance: Floats  # of the channels, in a band that matters
+    choices: dict[str, Any] = field(default_factory=dict)  # to tell the user
+
+
+class Fit(Protocol):
+    def predict(self, trials: Indices) -> Indices:
+        """Classes of unseen trials, with -1 for one that this fit does not apply to."""
+
+    def finish(self) -> Product: ...
+
+
+class Pipeline(Protocol):
+    """Making one does the work that needs no labels. All the rest is in `fit`."""
+
+    @property
+    def healthy(self) -> Indices:
+        """The trials that are whole and free of faults."""
+
+    def fit(self, trials: Indices) -> Fit: ...
+
+
+def folds(trials: Indices, labels: Indices) -> Iterator[tuple[Indices, Indices]]:
+    """Training and test trials. Each test part is a stretch of time within each class."""
+    fold = np.empty(len(trials), np.intp)
+    for label in np.unique(labels[trials]):
+        members = labels[trials] == label
+        fold[members] = np.arange(members.sum()) * MIN_TRIALS // members.sum()
+    for index in np.unique(fold):
+        yield trials[fold != index], trials[fold == index]
+
+
+def cross_validate(pipeline: Pipeline, trials: Indices, labels: Indices) -> tuple[Indices, Indices]:
+    """The true and the predicted classes of the trials that could be tested."""
+    parts = [
+        (labels[test], pipeline.fit(train).predict(test)) for train, test in folds(trials, labels)
+    ]
+    true, predicted = np.concatenate(parts, axis=1)
+    return true[predicted >= 0], predicted[predicted >= 0]

@@ -1,0 +1,140 @@
+"""Plays the calibration through the live engine, so that features are exactly the live ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bcimod import _native, modelfile
+from bcimod.arrays import Floats, Indices
+from bcimod.calibration.levels import Levels
+from bcimod.calibration.session import Session
+from bcimod.classifiers.rules import linear
+from bcimod.errors import Error
+from bcimod.modelfile import Entries, join_texts
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A session with the windows that it is looked at through."""
+
+    session: Session
+    levels: Levels
+    window: Span  # of a trial, in seconds after its cue
+    block_window: float  # of the score that each block gets, in seconds
+    decimation: float = 1.0  # the host's samples for each that the pipeline keeps
+
+    def __post_init__(self) -> None:
+        if self.end < 1 or min(self.trial_frames, self.block_frames) < 8:
+            raise Error(
+                f"a window must end after its cue and hold at least 8 samples; at this rate, "
+                f"{self.window[0]:g} to {self.window[1]:g} s or {self.block_window:g} s does not"
+            )
+        longest = max(run.data.shape[1] for run in self.session.runs)
+        if max(self.end, self.trial_span, self.block_span) > longest:
+            raise Error("a window is longer than the recordings; windows are in seconds")
+
+    @property
+    def end(self) -> int:
+        return round(self.window[1] * self.session.sfreq)
+
+    @property
+    def trial_span(self) -> int:
+        return self.end - round(self.window[0] * self.session.sfreq)
+
+    @property
+    def block_span(self) -> int:
+        return round(self.block_window * self.session.sfreq)
+
+    @property
+    def trial_frames(self) -> int:
+        return round(self.trial_span / self.decimation)
+
+    @property
+    def block_frames(self) -> int:
+        return round(self.block_span / self.decimation)
+
+    @property
+    def block_lags(self) -> range:
+        """How long before a trial's end each of its half-overlapping block windows ends."""
+        return range(0, max(self.trial_frames - self.block_frames, 0) + 1, self.block_frames // 2)
+
+    def keeping(self, channels: Indices) -> "Probe":
+        return replace(
+            self, session=self.session.keeping(channels), levels=self.levels.keeping(channels)
+        )
+
+    def entries(self) -> Entries:
+        """The entries that every pipeline's model has."""
+        cues = self.session.cues
+        return self.levels.entries() | {
+            "sfreq": self.session.sfreq,
+            "channels": join_texts(self.session.layout),
+            "picks": self.session.picks,
+            "classes": join_texts(cues),
+            "cue.names": join_texts(event for events in cues.values() for event in events),
+            "cue.classes": [k for k, events in enumerate(cues.values()) for _ in events],
+            "trial.end": self.end,
+            "trial.span": self.trial_span,
+            "trial.frames": self.trial_frames,
+            "block.span": self.block_span,
+            "block.frames": self.block_frames,
+            "hop.span": 1,
+            "hop.weight": 0,
+            "score_scale": 1,
+        }
+
+    def trials(self, front_end: Entries, features: int) -> Iterator[tuple[int, _native.Engine]]:
+        """Stop at the end of each trial whose signal is whole and healthy.
+
+        Yields its number and the engine, to be asked for `_signal` or `_features`.
+        """
+        zeros = np.zeros((len(self.session.cues), features))
+        idle = linear(zeros[0], zeros, zeros, zeros[:, 0])
+        first = 0
+        for engine, data, cues in self._runs(self.entries() | front_end | idle):
+            ends = cues + self.end
+            done = 0
+            for end in np.unique(ends[ends <= data.shape[1]]):
+                events = [(cue - done, "trial") for cue in cues[(done <= cues) & (cues < end)]]
+                decided = engine.process(data[:, done:end], events).trials
+                for index, trial in zip(np.flatnonzero(ends == end), decided, strict=True):
+                    if trial.ok:
+                        yield first + int(index), engine
+                done = end
+            first += len(cues)
+
+    def features(self, front_end: Entries, size: int) -> tuple[Indices, Floats, Floats]:
+        """The healthy trials, the features of each, and the mean of those of its block windows."""
+        numbers, whole, brief = [], [], []
+        for number, engine in self.trials(front_end, size):
+            numbers.append(number)
+            whole.append(engine._features(self.trial_frames))
+            lagged = [engine._features(self.block_frames, lag) for lag in self.block_lags]
+            brief.append(np.mean(lagged, axis=0))
+        shape = (len(numbers), size)
+        return np.array(numbers, np.intp), np.reshape(whole, shape), np.reshape(brief, shape)
+
+    def block_scores(self, model: Entries) -> Floats:
+        """The scores that a finished model gives within the trials, without learning."""
+        scores = []
+        for engine, data, cues in self._runs(model):
+            stops = np.subtract.outer(cues + self.end, np.array(self.block_lags) * self.decimation)
+            done = 0
+            for stop in np.unique(stops[(stops > 0) & (stops <= data.shape[1])].astype(int)):
+                out = engine.process(data[:, done:stop])
+                scores += [out.score] if out.label is not None else []
+                done = stop
+        return np.array(scores)
+
+    def _runs(self, model: Entries) -> Iterator[tuple[_native.Engine, Floats, Indices]]:
+        names = tuple(self.session.ch_names)
+        classes = modelfile.split_texts(model["classes"])
+        engine = _native.Engine(modelfile.pack(model), classes, names, None)
+        engine.pause()
+        for run in self.session.runs:
+            engine._set_rows(run.rows.tolist(), len(run.data))
+            engine.new_run()
+            yield engine, run.data, run.cues

@@ -1,0 +1,112 @@
+"""The calibration recordings as one set of cued trials on one set of channels."""
+
+import operator
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bcimod.arrays import Floats, Indices
+from bcimod.channels import listing, locate
+from bcimod.classifiers.rules import MAX_CLASSES
+from bcimod.errors import Error
+from bcimod.recordings import Recording
+from bcimod.runs import describe_events
+
+Cues = dict[str, tuple[str, ...]]
+Classes = Mapping[str, str | int | Sequence[str | int]]
+
+MIN_TRIALS = 5  # per class: one for each fold of the cross-validation
+
+
+@dataclass(frozen=True)
+class Run:
+    data: Floats  # in the recording's own layout
+    rows: Indices  # where that has each of the session's channels
+    cues: Indices  # samples, in order
+
+
+@dataclass(frozen=True)
+class Session:
+    """Trials are numbered in order of time, run after run."""
+
+    sfreq: float
+    layout: tuple[str, ...]  # all the channels of the first recording
+    picks: Indices  # those of them that are on offer to the pipeline
+    cues: Cues
+    runs: tuple[Run, ...]
+    labels: Indices
+
+    @property
+    def ch_names(self) -> list[str]:
+        return [self.layout[pick] for pick in self.picks]
+
+    def keeping(self, channels: Indices) -> "Session":
+        runs = tuple(Run(run.data, run.rows[channels], run.cues) for run in self.runs)
+        return Session(self.sfreq, self.layout, self.picks[channels], self.cues, runs, self.labels)
+
+    def require_trials(self, trials: Indices, which: str = "") -> None:
+        counts = np.bincount(self.labels[trials], minlength=len(self.cues))
+        for name, count in zip(self.cues, counts, strict=True):
+            if count < MIN_TRIALS:
+                raise Error(
+                    f"too few trials: class {name!r} has {count}{which}, "
+                    f"and at least {MIN_TRIALS} are needed"
+                )
+
+
+def parse_classes(classes: Classes) -> Cues:
+    """Class names to event names, with a numeric code as its decimal text."""
+    try:
+        cues = {
+            str(name): tuple(
+                event if isinstance(event, str) else str(operator.index(event))
+                for event in (events if isinstance(events, list | tuple) else [events])
+            )
+            for name, events in classes.items()
+        }
+    except (AttributeError, TypeError):
+        raise Error(
+            'classes must map names to events, as in {"left": "T1", "right": "T2"}'
+        ) from None
+    if not 2 <= len(cues) <= MAX_CLASSES:
+        raise Error(f"there must be 2 to {MAX_CLASSES} classes, not {len(cues)}")
+    for name, events in cues.items():
+        if not (name and events) or "\0" in "".join([name, *events]):
+            raise Error(f"class {name!r} needs a name and an event, both plain text")
+    counts = Counter(event for events in cues.values() for event in events)
+    if twice := [event for event, count in counts.items() if count > 1]:
+        raise Error(f"the event {twice[0]!r} is given more than once in classes")
+    return cues
+
+
+def gather(recordings: list[Recording], cues: Cues, channels: Sequence[str] | None) -> Session:
+    first = recordings[0]
+    found = {name for recording in recordings for _, name in recording.events}
+    owner = {event: index for index, events in enumerate(cues.values()) for event in events}
+    if unknown := [event for event in owner if event not in found]:
+        raise Error(f"unknown event {unknown[0]!r}; found {describe_events(recordings)}")
+
+    picks = np.unique(locate(channels or first.ch_names, first.ch_names))
+    wanted = [first.ch_names[pick] for pick in picks]
+    runs, labels = [], []
+    for number, recording in enumerate(recordings, 1):
+        if abs(recording.sfreq - first.sfreq) > 1e-3 * first.sfreq:
+            raise Error(
+                f"the sampling rate of recording {number} is {recording.sfreq:g} Hz, "
+                f"but that of the first is {first.sfreq:g} Hz"
+            )
+        try:
+            rows = np.array(locate(wanted, recording.ch_names))
+        except Error as error:
+            raise Error(f"recording {number}: {error}") from None
+        cued = [(sample, owner[name]) for sample, name in recording.events if name in owner]
+        cued.sort(key=operator.itemgetter(0))
+        runs.append(Run(recording.data, rows, np.array([sample for sample, _ in cued], np.intp)))
+        labels += [label for _, label in cued]
+    session = Session(
+        first.sfreq, tuple(first.ch_names), picks, cues, tuple(runs), np.array(labels, np.intp)
+    )
+    session.require_trials(np.arange(len(labels)))
+    return session

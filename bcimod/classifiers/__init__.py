@@ -1,0 +1,1 @@
+"""Classifiers of feature vectors, and the rules that adapt them."""

@@ -1,0 +1,61 @@
+"""The class means and covariances that every rule starts from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bcimod.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Gaussians:
+    means: Floats  # classes x features
+    covariances: Floats  # classes x features x features
+    counts: Floats
+    floor: Floats  # the least variance that adaptation may credit a feature with
+
+    @property
+    def centre(self) -> Floats:
+        return np.asarray(self.means.mean(axis=0))
+
+    @property
+    def offsets(self) -> Floats:
+        return self.means - self.centre
+
+    @property
+    def within(self) -> Floats:
+        return np.asarray(self.covariances.mean(axis=0))
+
+    @property
+    def overall(self) -> Floats:
+        """Vidaurre's global covariance: Σ + δδᵀ/4 with two classes."""
+        return self.within + self.offsets.T @ self.offsets / len(self.means)
+
+
+def fit_gaussians(x: Floats, y: Indices, shrinkage: float | str | None) -> Gaussians:
+    """Estimate each class of `y`, numbered from 0. The covariances are never singular."""
+    groups = [x[y == k] for k in range(y.max() + 1)]
+    spread = x.var(axis=0)
+    varies = spread > (1e-10 * np.abs(x).max(axis=0)) ** 2 + 1e-200
+    spread[~varies] = spread[varies].mean() if varies.any() else 1.0
+    covariances = np.array([_covariance(group, shrinkage, spread) for group in groups])
+    means = np.array([group.mean(axis=0) for group in groups])
+    return Gaussians(means, covariances, np.bincount(y).astype(float), 1e-8 * spread)
+
+
+def _covariance(x: Floats, shrinkage: float | str | None, spread: Floats) -> Floats:
+    """Shrunk towards its diagonal, so that the units of a feature do not matter."""
+    centred = x - x.mean(axis=0)
+    covariance: Floats = centred.T @ centred / len(x)
+    variance = covariance.diagonal().copy()
+    if isinstance(shrinkage, str):
+        # Imported here because a server that refits must not pay for scikit-learn.
+        from sklearn.covariance import ledoit_wolf_shrinkage
+
+        standard = centred / np.sqrt(np.maximum(variance, 1e-12 * spread))
+        shrinkage = ledoit_wolf_shrinkage(standard, assume_centered=True) if len(x) > 1 else 1.0
+    amount = min(max(shrinkage or 0.0, 0.0), 1.0)
+    covariance = (1 - amount) * covariance + amount * np.diag(variance)
+    if np.linalg.eigvalsh(covariance / np.sqrt(spread) / np.sqrt(spread)[:, None])[0] < 1e-6:
+        covariance += np.diag(1e-6 * spread)
+    return covariance

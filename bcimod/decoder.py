@@ -1,0 +1,104 @@
+"""The live decoder. Its hot path, `process`, is inherited from the native engine."""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial
+from numbers import Real
+
+from bcimod import _native, modelfile
+from bcimod.channels import listing, locate
+from bcimod.classifiers.feedback import evidence
+from bcimod.classifiers.refits import refit_for
+from bcimod.errors import Error
+from bcimod.files import PathLike
+from bcimod.model import Model, require_model
+
+CLOCKS = ("trial", "self-paced")
+
+
+class Decoder(_native.Engine):
+    """Classifies a stream block by block, and adapts its own copy of `model`.
+
+    `sfreq` and `ch_names` describe the host's blocks, and are by default those of calibration.
+    With `clock="trial"` it learns once a trial; with `"self-paced"`, on a fixed hop.
+    Use one decoder from one thread at a time.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        sfreq: float | None = None,
+        ch_names: Sequence[str] | None = None,
+        clock: str = "trial",
+    ) -> None:
+        require_model(model)
+        if clock not in CLOCKS:
+            raise Error(f"unknown clock {clock!r}; choose from {listing(CLOCKS)}")
+        self._model = model
+        super().__init__(
+            model._to_bytes(), model.classes, model._needed, refit_for(model._entries, self)
+        )
+        if sfreq is not None and not (isinstance(sfreq, Real) and self._is_rate(sfreq)):
+            rate = f"{sfreq:g}" if isinstance(sfreq, Real) else repr(sfreq)
+            raise Error(f"the sampling rate is {rate} Hz, but the model's is {model.sfreq:g} Hz")
+        if ch_names is not None:
+            names = [] if isinstance(ch_names, str) else [str(name) for name in ch_names]
+            self._set_rows(locate(model._needed, names), len(names))
+        if clock == "self-paced" and not self._go_self_paced():
+            raise Error(f"{model.adapt} learns from whole trials, so it cannot be self-paced")
+
+    @property
+    def model(self) -> Model:
+        """The model that it started from."""
+        return self._model
+
+    def feedback(
+        self, *, error: float | None = None, label: str | None = None, trial: int | None = None
+    ) -> bool:
+        """Report on a decided trial, by default the last: its true class, or the probability that
+        the decision was wrong.
+
+        Returns whether the rule learned from it. It does not if it has no use for such feedback,
+        if learning is paused, if the trial was not ok, or if the next cue has come since.
+        """
+        if (error is None) == (label is None):
+            raise Error("feedback takes either an error probability or a label")
+        index, probability = evidence(self._model.classes, label, error)
+        decided = self._next_trial
+        if decided == 0:
+            raise Error("feedback came with no trial: none has been decided yet")
+        try:
+            number = decided - 1 if trial is None else operator.index(trial)
+        except TypeError:
+            raise Error(f"trial must be a trial's id, not {trial!r}") from None
+        if not 0 <= number < decided:
+            raise Error(f"there is no trial {number}: those decided are 0 to {decided - 1}")
+        return self._feedback(number, index, probability)
+
+    def state(self) -> Model:
+        """What it has learned, as a new model."""
+        return Model(self._snapshot()())
+
+    def save(self, path: PathLike) -> None:
+        """Write what it has learned as a new model."""
+        self.state().save(path)
+
+    def _snapshot(self) -> Callable[[], bytes]:
+        """Copy the state now, and leave the slower checksum for the caller to run elsewhere."""
+        return partial(modelfile.seal, self._image())
+
+    def _restore(self, state: Model, next_trial: int) -> None:
+        """Go on from a checkpoint of the same model. `reset` still returns to `model`."""
+        learned = {name: v for name, v in state._entries.items() if name.startswith("state.")}
+        own = {name: v for name, v in self._model._entries.items() if name.startswith("state.")}
+        sizes = [{name: len(v) for name, v in entries.items()} for entries in (learned, own)]
+        if state._identity != self._model._identity or sizes[0] != sizes[1]:
+            raise Error("the checkpoint belongs to another model")
+
+        def write(image: memoryview) -> None:
+            entries = modelfile.view(image)
+            for name, values in learned.items():
+                entries[name][:] = values
+
+        self._adopt(write, next_trial)

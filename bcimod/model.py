@@ -1,0 +1,128 @@
+"""A calibrated decoder, fresh or adapted, as it is stored."""
+
+import copy
+import hashlib
+import json
+from functools import cached_property
+from typing import Any
+
+from bcimod import _native, modelfile
+from bcimod.errors import Error
+from bcimod.files import PathLike, read_bytes, write_atomically
+from bcimod.modelfile import split_texts
+
+
+class Model:
+    """What `calibrate`, `load` and `Decoder.state` return. It never changes."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self._entries = modelfile.unpack(data)
+        # The engine checks every entry that it uses. Python's own rules get no step here.
+        _native.Engine(data, (), (), lambda *_: False)
+        try:
+            self._about: dict[str, Any] = json.loads(self._entries["about"])
+            start, end = self._about["window"]
+            self._window = (float(start), float(end))
+            self._calibration = dict(self._about["calibration"])
+        except (KeyError, TypeError, ValueError, RecursionError):
+            raise Error("the model is damaged: its description is unreadable") from None
+
+    @classmethod
+    def _from_bytes(cls, data: bytes) -> "Model":
+        return cls(bytes(data))
+
+    def _to_bytes(self) -> bytes:
+        return self._data
+
+    def save(self, path: PathLike) -> None:
+        """Write the model to one file. If that fails, a file already there stays whole."""
+        write_atomically(path, self._data)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The names of the classes, in the order given to `calibrate`."""
+        return split_texts(self._entries["classes"])
+
+    @property
+    def cues(self) -> dict[str, tuple[str, ...]]:
+        """For each class, the events that start a trial of it."""
+        names = split_texts(self._entries["cue.names"])
+        pairs = list(zip(names, self._entries["cue.classes"], strict=True))
+        return {
+            name: tuple(event for event, owner in pairs if owner == index)
+            for index, name in enumerate(self.classes)
+        }
+
+    @property
+    def sfreq(self) -> float:
+        return self._number("sfreq")
+
+    @property
+    def ch_names(self) -> tuple[str, ...]:
+        """The channels of the calibration: the rows of a block, unless a host names its own."""
+        return split_texts(self._entries["channels"])
+
+    @property
+    def pipeline(self) -> str:
+        return split_texts(self._entries["pipeline"])[0]
+
+    @property
+    def adapt(self) -> str:
+        """The rule by which it learns."""
+        return split_texts(self._entries["rule"])[0]
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The start and end of a trial's window, in seconds after its cue."""
+        return self._window
+
+    @property
+    def calibration(self) -> dict[str, Any]:
+        """Trial counts, what was left out, and the cross-validated accuracy."""
+        return copy.deepcopy(self._calibration)
+
+    @property
+    def _needed(self) -> tuple[str, ...]:
+        names = self.ch_names
+        return tuple(names[int(pick)] for pick in self._entries["picks"])
+
+    @property
+    def _score_scale(self) -> float:
+        return self._number("score_scale")
+
+    @cached_property
+    def _identity(self) -> str:
+        """The same for a calibration and for every state adapted from it."""
+        digest = hashlib.sha256()
+        for name, value in self._entries.items():
+            if not name.startswith("state.") and name != "checkpoint":
+                digest.update(name.encode())
+                digest.update(value)
+        return digest.hexdigest()[:32]
+
+    def _number(self, name: str) -> float:
+        return float(self._entries[name][0])
+
+    def __reduce__(self) -> tuple[type["Model"], tuple[bytes]]:
+        return Model, (self._data,)
+
+    def __repr__(self) -> str:
+        return (
+            f"<bcimod.Model: {self.pipeline}, {self.adapt}; {', '.join(self.classes)}; "
+            f"{len(self.ch_names)} channels at {self.sfreq:g} Hz>"
+        )
+
+
+def load(path: PathLike) -> Model:
+    """Read a model that `Model.save` or `Decoder.save` wrote."""
+    data = read_bytes(path)
+    try:
+        return Model(data)
+    except Error as error:
+        raise Error(f"cannot load {path}: {error}") from None
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise Error(f"expected a model from calibrate or load, not {type(model).__name__}")

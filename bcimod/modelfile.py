@@ -1,0 +1,70 @@
+"""The container of a model: named entries of numbers or bytes. See docs/model-file.md."""
+
+import struct
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bcimod import _native
+
+MAGIC = b"\x89BCIMOD\n"
+VERSION = 1
+
+_HEADER = struct.Struct("<8sIIQ")
+_ENTRY = struct.Struct("<32sII")
+_BYTES, _NUMBERS = 0, 1
+
+# Read from a file, each value is bytes or a flat array of doubles. To write, text and any numbers
+# will do.
+Entries = dict[str, Any]
+
+
+def join_texts(texts: Iterable[str]) -> bytes:
+    return b"".join(text.encode(errors="replace") + b"\0" for text in texts)
+
+
+def split_texts(data: bytes) -> tuple[str, ...]:
+    return tuple(data.decode(errors="replace").split("\0")[:-1])
+
+
+def pack(entries: Mapping[str, Any]) -> bytes:
+    image = bytearray(_HEADER.size)
+    for name, value in entries.items():
+        if isinstance(value, str):
+            kind, data = _BYTES, join_texts([value])
+        elif isinstance(value, bytes):
+            kind, data = _BYTES, value
+        else:
+            kind, data = _NUMBERS, np.asarray(value, "<f8").tobytes()
+        image += _ENTRY.pack(name.encode(), kind, len(data)) + data + bytes(-len(data) % 8)
+    image += bytes(4)
+    _HEADER.pack_into(image, 0, MAGIC, VERSION, len(entries), len(image))
+    return seal(image)
+
+
+def seal(image: bytearray) -> bytes:
+    """Bring the checksum up to date."""
+    struct.pack_into("<I", image, len(image) - 4, zlib.crc32(memoryview(image)[:-4]))
+    return bytes(image)
+
+
+def unpack(data: bytes) -> Entries:
+    """Check a file and return its entries, the arrays read-only."""
+    _native.check_model_file(data)
+    return view(memoryview(data))
+
+
+def view(image: memoryview) -> Entries:
+    """The entries of a file known to be whole. The arrays share its memory."""
+    entries: Entries = {}
+    at = _HEADER.size
+    for _ in range(_HEADER.unpack_from(image)[2]):
+        name, kind, size = _ENTRY.unpack_from(image, at)
+        at += _ENTRY.size
+        data = image[at : at + size]
+        value = np.frombuffer(data, "<f8") if kind == _NUMBERS else bytes(data)
+        entries.setdefault(name.partition(b"\0")[0].decode(errors="replace"), value)
+        at += size + -size % 8
+    return entries

@@ -1,0 +1,163 @@
+"""Recordings played to a decoder as a host would play them."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bcimod.arrays import Floats
+from bcimod.blocks import Events
+from bcimod.channels import listing, locate
+from bcimod.decoder import Decoder
+from bcimod.errors import Error
+from bcimod.model import Model, require_model
+from bcimod.options import number
+from bcimod.recordings import Recording
+from bcimod.results import Output
+from bcimod.runs import as_recordings, describe_events
+
+# None, "labels", or the two shapes of Llera's simulated error signal.
+Feedback = str | tuple[float, float] | None
+
+
+class Target(Protocol):
+    """A `Decoder` or a `Client`, opened for the channels `model._needed`."""
+
+    def process(self, block: ArrayLike, events: Events = ()) -> Output: ...
+    def new_run(self) -> None: ...
+    def feedback(
+        self, *, error: float | None = None, label: str | None = None, trial: int | None = None
+    ) -> bool: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """One entry per trial, damaged ones included. `predicted` is None where nothing was said."""
+
+    labels: list[str]
+    predicted: list[str | None]
+    scores: Floats
+    accuracy: float
+
+
+@dataclass(frozen=True)
+class Played:
+    """One block."""
+
+    run: int
+    end: int  # samples of the run played so far
+    out: Output
+    labels: list[str]  # the cued class of each of `out.trials`
+
+
+def replay(
+    model: Model,
+    recordings: Recording | Iterable[Recording],
+    block: int = 16,
+    *,
+    clock: str = "trial",
+    feedback: Feedback = None,
+    seed: int = 0,
+) -> Replay:
+    """Play each recording as one run, in blocks of `block` samples, to one fresh decoder.
+
+    With `feedback="labels"`, each decision is followed by its true class. With a pair such as
+    (2.5, 5), it is followed by the simulated error signal of Llera et al. (2012), drawn from `seed`.
+    """
+    require_model(model)
+    decoder = Decoder(model, ch_names=model._needed, clock=clock)
+    return summarise(play(decoder, model, recordings, block, feedback, seed))
+
+
+def summarise(blocks: Iterable[Played]) -> Replay:
+    pairs = [pair for each in blocks for pair in zip(each.labels, each.out.trials, strict=True)]
+    return Replay(
+        [label for label, _ in pairs],
+        [trial.label for _, trial in pairs],
+        np.array([trial.score for _, trial in pairs]),
+        sum(label == trial.label for label, trial in pairs) / len(pairs),
+    )
+
+
+def simulated_error(correct: bool, shapes: Sequence[float], rng: np.random.Generator) -> float:
+    """Llera's equation 18: with the first shape the smaller, low after a correct decision."""
+    return float(rng.beta(*(shapes if correct else shapes[::-1])))
+
+
+def play(
+    target: Target,
+    model: Model,
+    recordings: Recording | Iterable[Recording],
+    block: int = 16,
+    feedback: Feedback = None,
+    seed: int = 0,
+) -> Iterator[Played]:
+    """Check all the recordings, then play them."""
+    if not (isinstance(block, Integral) and block >= 1):
+        raise Error(f"block must be a whole number of samples from 1 up, not {block!r}")
+    respond = _responder(target, feedback, seed)
+    listed = as_recordings(recordings)
+    runs = [_Run(model, recording) for recording in listed]
+    if not any(run.ends for run in runs):
+        cues = listing([event for events in model.cues.values() for event in events])
+        raise Error(f"no whole trial is cued by {cues}; found the events {describe_events(listed)}")
+
+    for index, run in enumerate(runs):
+        target.new_run()
+        samples = run.recording.data.shape[1]
+        stops = np.r_[block:samples:block, samples]
+        if respond:  # cut at each decision, so that no later cue in its block beats the feedback
+            stops = np.union1d(stops, run.ends).astype(int)
+        start = 0
+        for stop in stops.tolist():
+            out = target.process(run.recording.data[run.rows, start:stop], run.events(start, stop))
+            labels = run.labels[bisect_left(run.ends, start + 1) : bisect_left(run.ends, stop + 1)]
+            yield Played(index, stop, out, labels)
+            if respond:
+                for trial, label in zip(out.trials, labels, strict=False):
+                    respond(trial.id, trial.label, label)
+            start = stop
+
+
+def _responder(
+    target: Target, feedback: Feedback, seed: int
+) -> Callable[[int, str | None, str], bool] | None:
+    if feedback is None:
+        return None
+    if isinstance(feedback, str) and feedback == "labels":
+        return lambda trial, _, label: target.feedback(label=label, trial=trial)
+    try:
+        first, second = (number(1e-3, 1e6)(shape) for shape in feedback)
+    except (TypeError, ValueError):
+        raise Error(
+            f'feedback must be "labels" or two positive shapes such as (2.5, 5), not {feedback!r}'
+        ) from None
+    rng = np.random.default_rng(seed)
+    return lambda trial, decided, label: target.feedback(
+        error=simulated_error(decided == label, (first, second), rng), trial=trial
+    )
+
+
+class _Run:
+    """A recording's channels and cues, as a model sees them."""
+
+    def __init__(self, model: Model, recording: Recording) -> None:
+        Decoder(model, sfreq=recording.sfreq)  # refuses another rate
+        rows = locate(model._needed, recording.ch_names)
+        self.rows = slice(None) if rows == list(range(len(recording.data))) else np.array(rows)
+        self.recording = recording
+        owner = {event: name for name, events in model.cues.items() for event in events}
+        cued = sorted((e for e in recording.events if e[1] in owner), key=lambda event: event[0])
+        self.cues = [sample for sample, _ in cued]
+        self.names = [name for _, name in cued]
+        self.labels = [owner[name] for name in self.names]
+        delay = int(model._number("trial.end"))
+        self.ends = [cue + delay for cue in self.cues if cue + delay <= recording.data.shape[1]]
+
+    def events(self, start: int, stop: int) -> list[tuple[int, str]]:
+        inside = range(bisect_left(self.cues, start), bisect_left(self.cues, stop))
+        return [(self.cues[i] - start, self.names[i]) for i in inside]

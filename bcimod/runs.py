@@ -1,0 +1,24 @@
+"""Several recordings, taken together as the runs of a session."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from bcimod.channels import listing
+from bcimod.errors import Error
+from bcimod.recordings import Recording
+
+
+def as_recordings(recordings: Recording | Iterable[Recording]) -> list[Recording]:
+    many = isinstance(recordings, Iterable) and not isinstance(recordings, str)
+    listed = list(recordings) if many else [recordings]  # type: ignore[arg-type]
+    if not listed:
+        raise Error("no recordings were given")
+    for each in listed:
+        if not isinstance(each, Recording):
+            raise Error(f"expected recordings from bcimod.read, not {type(each).__name__}")
+    return listed
+
+
+def describe_events(recordings: Sequence[Recording]) -> str:
+    counts = Counter(name for recording in recordings for _, name in recording.events)
+    return listing([f"{name} ({count})" for name, count in sorted(counts.items())], 40)

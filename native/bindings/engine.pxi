@@ -1,0 +1,235 @@
+"""The engine behind `bcimod.Decoder`, whose `process` is called here with no Python in between."""
+
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from libc.stdint cimport int64_t, uint32_t
+
+cimport native.engine.decoder as core
+cimport native.engine.lifecycle as lifecycle
+from native.engine.features cimport extract
+from native.engine.health cimport channel_flags
+from native.engine.ring cimport latest
+from native.engine.types cimport (
+    ERROR_CAPACITY, FLAG_ARTIFACT, FLAG_DEGRADED, FLAG_FLAT, FLAG_LATE, FLAG_NONFINITE, FLAG_UNITS,
+    Block, Event, Result, Status, TrialResult,
+)
+
+from bcimod.blocks import as_block, as_events
+
+
+cdef tuple CHANNEL_FLAGS = (
+    (FLAG_NONFINITE, "nonfinite"),
+    (FLAG_FLAT, "flat"),
+    (FLAG_ARTIFACT, "artifact"),
+    (FLAG_DEGRADED, "degraded"),
+)
+
+
+cdef void* resized(void* memory, size_t size) except NULL:
+    memory = PyMem_Realloc(memory, size + 1)
+    if memory == NULL:
+        raise MemoryError
+    return memory
+
+
+cdef inline bint is_usable_as_is(object block, int64_t channels) noexcept:
+    return (
+        cnp.PyArray_CheckExact(block)
+        and cnp.PyArray_NDIM(<cnp.ndarray>block) == 2
+        and extent(block, 0) == channels
+        and cnp.PyArray_TYPE(<cnp.ndarray>block) in (cnp.NPY_FLOAT64, cnp.NPY_FLOAT32)
+        and cnp.PyArray_ISBEHAVED_RO(<cnp.ndarray>block)
+    )
+
+
+@cython.auto_pickle(False)
+cdef class Engine(Learner):
+    cdef core.Decoder* decoder
+    cdef tuple classes
+    cdef tuple channels  # the names of those in use
+    cdef Event* events
+    cdef TrialResult* trials
+    cdef int64_t capacity
+
+    def __init__(self, bytes data not None, tuple classes, tuple channels, refit):
+        if self.decoder != NULL:
+            raise Error("a model is open already")
+        succeed(lifecycle.open_decoder(<const char*>data, len(data), &self.decoder))
+        self.classes, self.channels = classes, channels
+        self.attach(&self.decoder.loader, &self.decoder.classifier, refit)
+        lifecycle.reset(self.decoder)
+        self.leave()
+
+    def __dealloc__(self):
+        lifecycle.close_decoder(self.decoder)
+        PyMem_Free(self.events)
+        PyMem_Free(self.trials)
+
+    def process(self, block, events=None):
+        """process($self, /, block, events=())
+--
+
+Classify a block of channels x samples, and learn from it. Returns an `Output`.
+
+`events` holds (offset in this block, name) pairs. A cue of the model, or "trial" if the host knows
+no class, starts a trial; other names are ignored. A block that is refused changes nothing."""
+        cdef Block work
+        cdef Result result
+        cdef Status status
+        cdef int64_t i
+        self.enter()
+        if not is_usable_as_is(block, self.decoder.host_channels):
+            block = as_block(block, self.decoder.host_channels)
+        work.samples = <const char*>values_of(block)
+        work.single = cnp.PyArray_TYPE(<cnp.ndarray>block) == cnp.NPY_FLOAT32
+        work.count = extent(block, 1)
+        work.channel_stride = cnp.PyArray_STRIDE(<cnp.ndarray>block, 0)
+        work.sample_stride = cnp.PyArray_STRIDE(<cnp.ndarray>block, 1)
+        work.event_count = 0
+        if events is not None and (type(events) not in (list, tuple) or events):
+            # The list keeps the names alive until the call ends.
+            events = [(at, name.encode(errors="replace")) for at, name in as_events(events, work.count)]
+            self.enter()
+            work.event_count = len(events)
+            self.events = <Event*>resized(self.events, work.event_count * sizeof(Event))
+            for i in range(work.event_count):
+                self.events[i].offset = events[i][0]
+                name = events[i][1]
+                self.events[i].name = name
+        work.events = self.events
+
+        status = core.process(self.decoder, &work, &result, self.trials, self.capacity)
+        if status == ERROR_CAPACITY:
+            self.trials = <TrialResult*>resized(
+                self.trials, result.trial_count * sizeof(TrialResult))
+            self.capacity = result.trial_count
+            status = core.process(self.decoder, &work, &result, self.trials, self.capacity)
+        succeed(status)
+        self.leave()
+
+        cdef Output out = Output.__new__(Output)
+        out.take(&result.decision, self.classes)
+        if result.flags:
+            out._flags = self.describe(result.flags)
+        if result.trial_count:
+            out._trials = [self.trial(i) for i in range(result.trial_count)]
+        return out
+
+    cdef Trial trial(self, int64_t index):
+        cdef Trial trial = Trial.__new__(Trial)
+        trial.id, trial.sample = self.trials[index].id, self.trials[index].sample
+        trial.take(&self.trials[index].decision, self.classes)
+        return trial
+
+    cdef tuple describe(self, uint32_t flags):
+        cdef uint32_t flag
+        cdef int64_t c
+        cdef double gain = self.decoder.health.gain
+        texts = []
+        if flags & FLAG_UNITS:
+            sent, expected = ("volts", "microvolts") if gain < 1 else ("microvolts", "volts")
+            texts.append(
+                f"units: the signal is {gain:.0e} times its size in calibration; check the gain, "
+                f"or whether {sent} were sent to a model calibrated in {expected}")
+        for flag, kind in CHANNEL_FLAGS:
+            if flags & flag:
+                names = [
+                    self.channels[c] for c in range(self.decoder.channels)
+                    if flag & channel_flags(&self.decoder.health, c, self.decoder.reported_from)
+                ]
+                texts.append(f"{kind}: {', '.join(names)}")
+        if flags & FLAG_LATE:
+            texts.append("late: this block waited for the refit")
+        return tuple(texts)
+
+    def new_run(self):
+        """After a break: filters and open trials restart, and learning is kept."""
+        self.enter()
+        lifecycle.new_run(self.decoder)
+        self.leave()
+
+    def reset(self):
+        """Go back to the model, forgetting all that was learned. A pause stays in force."""
+        self.enter()
+        lifecycle.reset(self.decoder)
+        self.leave()
+
+    def pause(self):
+        """Stop learning, as when the user is idle. Decoding goes on."""
+        self.enter()
+        core.set_learning(self.decoder, False)
+
+    def resume(self):
+        """Learn again after `pause`."""
+        self.enter()
+        core.set_learning(self.decoder, True)
+
+    @property
+    def learning(self):
+        """False between `pause` and `resume`."""
+        self.enter()
+        return self.decoder.learning
+
+    @property
+    def _next_trial(self):
+        self.enter()
+        return self.decoder.next_trial
+
+    def _feedback(self, int64_t trial, int64_t label, double error):
+        cdef bint used
+        self.enter()
+        succeed(core.feedback(self.decoder, trial, label, error, &used))
+        self.leave()
+        return used
+
+    def _is_rate(self, double sfreq):
+        self.enter()
+        return lifecycle.is_model_rate(self.decoder, sfreq)
+
+    def _set_rows(self, rows, int64_t host_channels):
+        cdef int64_t c
+        self.enter()
+        if len(rows) != self.decoder.channels or not 0 <= min(rows) <= max(rows) < host_channels:
+            raise Error("the rows do not fit the model")
+        for c in range(self.decoder.channels):
+            self.decoder.rows[c] = rows[c]
+        lifecycle.rows_changed(self.decoder, host_channels)
+
+    def _go_self_paced(self):
+        self.enter()
+        return lifecycle.set_clock(self.decoder, True) == OK
+
+    def _adopt(self, write, int64_t next_trial):
+        """Let `write` change the state entries in place, and start a run from them."""
+        self.enter()
+        write(self.view())
+        self.decoder.next_trial = next_trial
+        lifecycle.adopt_state(self.decoder)
+        self.leave()
+
+    cdef int within_ring(self, int64_t frames, int64_t ago) except -1:
+        if not (frames >= 2 and 0 <= ago <= self.decoder.features.ring.capacity - frames):
+            raise Error("the window is longer than the signal that is kept")
+        return 0
+
+    def _signal(self, int64_t frames):
+        """The newest of the filtered signal, as samples x channels."""
+        self.enter()
+        self.within_ring(frames, 0)
+        cdef int64_t width = self.decoder.features.ring.width
+        window = copied(latest(&self.decoder.features.ring, frames), frames * width)
+        return window.reshape(frames, width)[:, :self.decoder.features.signals]
+
+    def _features(self, int64_t frames, int64_t ago=0):
+        """The features of a recent window, before any linear step. A refit may call this."""
+        if self.decoder == NULL:
+            raise Error("no model is open")
+        self.within_ring(frames, ago)
+        return copied(
+            extract(&self.decoder.features, &self.decoder.loader.kernels, frames, ago),
+            self.decoder.features.size)
+
+    def _last_trial(self):
+        """What the classifier saw of the last trial that was not neutral."""
+        self.enter()
+        return copied(self.decoder.last_trial, self.decoder.classifier.size)

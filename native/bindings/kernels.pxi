@@ -1,0 +1,183 @@
+"""The functions of `bcimod.kernels`."""
+
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.stdint cimport int64_t
+
+from native.engine.standalone cimport (
+    checked_burg, checked_cmac_step, checked_pmean_step, checked_sherman_morrison, cmac_work,
+    sherman_morrison_work,
+)
+from native.engine.types cimport ERROR_ISA, ERROR_SIZE, OK, Status
+from native.kernels.bins cimport bin_table, bin_table_size, count_bins
+from native.kernels.table cimport Bins, Kernels, Rates, Rolling, burg_work, choose_kernels
+
+
+cdef Kernels table
+cdef bint chosen = False
+cdef double* scratch = NULL  # shared safely: the functions that use it hold the interpreter lock
+cdef int64_t scratch_size = 0
+
+
+def cpu_path():
+    """Choose the kernels again, as BCIMOD_ISA now says, and return the name of their CPU path."""
+    global chosen
+    chosen = choose_kernels(&table)
+    succeed(OK if chosen else ERROR_ISA)
+    return table.name.decode()
+
+
+cdef inline double* work_space(int64_t size) except NULL:
+    """Also chooses the kernels, on first use."""
+    global scratch, scratch_size
+    if not chosen:
+        cpu_path()
+    if size >= scratch_size:
+        PyMem_Free(scratch)
+        scratch = <double*>PyMem_Malloc((size + 1) * sizeof(double))
+        scratch_size = 0 if scratch == NULL else size + 1
+        if scratch == NULL:
+            raise MemoryError
+    return scratch
+
+
+def sherman_morrison(inverse, x, double rate):
+    """sherman_morrison(inverse, x, rate)
+--
+
+Turn the inverse of C into that of (1 - rate) C + rate x xᵀ, in place.
+
+`inverse` is an n x n array of float64, and ends exactly symmetric. `x` has n values and is
+already centred. `rate` is in [0, 1). Vidaurre et al. (2011), equations 5 and 6."""
+    writable(inverse, 2, "inverse")
+    x = readable(x, 1, "x")
+    cdef int64_t size = extent(x, 0)
+    if extent(inverse, 0) != size or extent(inverse, 1) != size:
+        raise Error(f"x has {size} values, but the shape of inverse is {inverse.shape}")
+    cdef double* work = work_space(sherman_morrison_work(size))
+    if checked_sherman_morrison(&table, values_of(inverse), values_of(x), size, rate, work):
+        if not 0 <= rate < 1:
+            raise Error(f"rate must be at least 0 and under 1, not {rate}")
+        raise Error("x must be finite, and inverse finite and positive definite")
+
+
+def pmean_step(mean, x, double rate):
+    """pmean_step(mean, x, rate)
+--
+
+Move `mean` the share `rate` of the way to `x`, in place. Vidaurre et al. (2011), equation 7."""
+    writable(mean, 1, "mean")
+    x = readable(x, 1, "x")
+    if extent(x, 0) != extent(mean, 0):
+        raise Error(f"x has {len(x)} values, but mean has {len(mean)}")
+    work_space(0)
+    if checked_pmean_step(&table, values_of(mean), values_of(x), extent(x, 0), rate):
+        raise Error("x must be finite, and rate from 0 to 1")
+
+
+def cmac_step(
+    means, covariances, x, double error=0.5, double rate=0.05, double diff_rate=0.005,
+    double cov_rate=0.01,
+):
+    """cmac_step(means, covariances, x, error=0.5, rate=0.05, diff_rate=0.005, cov_rate=0.01)
+--
+
+Classify `x` and learn from it, in place. Llera et al. (2012), algorithm 1, centred.
+
+`means` is classes x n and `covariances` is classes x n x n. `error` is the probability that the
+decision was wrong."""
+    writable(means, 2, "means")
+    writable(covariances, 3, "covariances")
+    x = readable(x, 1, "x")
+    cdef int64_t classes = extent(means, 0), size = extent(x, 0)
+    if not (extent(covariances, 0) == classes
+            and extent(means, 1) == extent(covariances, 1) == extent(covariances, 2) == size):
+        raise Error(f"the shapes {means.shape}, {covariances.shape} and {x.shape} do not match")
+    cdef double* work = work_space(cmac_work(classes, size))
+    cdef Status status = checked_cmac_step(
+        &table, values_of(means), values_of(covariances), classes, size, values_of(x), error,
+        Rates(rate, diff_rate, cov_rate), work)
+    if status == ERROR_SIZE:
+        raise Error(f"there must be 2 to 32 classes, not {classes}")
+    if status:
+        raise Error("the arrays must be finite, and error and the rates from 0 to 1")
+
+
+def burg(x, int64_t order):
+    """burg(x, order)
+--
+
+Fit an autoregressive model to each row of `x` (channels x samples) by Burg's method.
+
+`x` is used as given: remove its mean first if you want that. Returns `a`, channels x (order + 1)
+with `a[:, 0] == 1`, and the residual variance of each channel."""
+    x = readable(x, 2, "x")
+    cdef int64_t channels = extent(x, 0), count = extent(x, 1)
+    if not 0 < order < count:
+        raise Error(f"order must be at least 1 and under the {count} samples given, not {order}")
+    a, variance = empty(channels, order + 1), empty(channels)
+    cdef double* work = work_space(burg_work(count, order))
+    if checked_burg(
+            &table, values_of(x), channels, count, order, values_of(a), values_of(variance), work):
+        raise Error("x holds NaN, infinity, or values too large to square")
+    return a, variance
+
+
+def bin_count(double sfreq, double first, double last, double width):
+    cdef int64_t count = count_bins(sfreq, first, last, width)
+    if count == 0:
+        raise Error(
+            f"bins {width:g} Hz wide centred on {first:g} to {last:g} Hz must be in order, at most "
+            f"4096, and between 0 Hz and half the sampling rate of {sfreq:g} Hz"
+        )
+    return count
+
+
+def ar_spectrum(
+    a, variance, double sfreq, *, double first=0, double last=30, double width=3,
+    int64_t evaluations=15,
+):
+    """ar_spectrum(a, variance, sfreq, *, first=0, last=30, width=3, evaluations=15)
+--
+
+The binned power of the models from `burg`, as channels x bins.
+
+The settings are BCI2000's FirstBinCenter, LastBinCenter and BinWidth, in Hz, and
+EvaluationsPerBin; the result is its OutputType 1. Divide by `sfreq` for a one-sided density."""
+    a, variance = readable(a, 2, "a"), readable(variance, 1, "variance")
+    cdef int64_t channels = extent(a, 0)
+    if extent(variance, 0) != channels or extent(a, 1) < 1:
+        raise Error(f"the shapes of a, {a.shape}, and variance, {variance.shape}, do not match")
+    if not 1 <= evaluations <= 1024:
+        raise Error(f"evaluations must be from 1 to 1024, not {evaluations}")
+    cdef Bins bins = Bins(extent(a, 1) - 1, bin_count(sfreq, first, last, width), evaluations, NULL)
+    power = empty(channels, bins.count)
+    cdef double* work = work_space(bin_table_size(&bins) + burg_work(0, bins.order))
+    bin_table(&bins, first / sfreq, width / sfreq, work)
+    bins.table = work
+    table.ar_spectrum(
+        &bins, values_of(a), values_of(variance), channels, values_of(power),
+        work + bin_table_size(&bins))
+    return power
+
+
+def rolling_pca(matrix, offset, weights, buffer, rows):
+    """Normalise the components of each of `rows` in turn, and take them into `buffer`."""
+    matrix, offset = readable(matrix, 2, "matrix"), readable(offset, 1, "offset")
+    weights, rows = readable(weights, 1, "weights"), readable(rows, 2, "X")
+    writable(buffer, 2, "buffer")
+    cdef int64_t t, i, outputs = extent(matrix, 0), inputs = extent(matrix, 1)
+    if not (extent(rows, 1) == inputs and extent(buffer, 0) == extent(weights, 0)
+            and extent(offset, 0) == extent(buffer, 1) == outputs):
+        raise Error(f"X has {extent(rows, 1)} features, which does not fit the components")
+    out = empty(extent(rows, 0), outputs)
+    cdef double* components = work_space(2 * outputs)
+    cdef Rolling rolling = Rolling(
+        inputs, outputs, extent(weights, 0), values_of(matrix), values_of(offset),
+        values_of(weights), values_of(buffer), components + outputs)
+    table.rolling_push(&rolling, NULL)
+    for t in range(extent(rows, 0)):
+        table.rolling_pca(&rolling, values_of(rows) + t * inputs, components)
+        for i in range(outputs):
+            values_of(out)[t * outputs + i] = components[i] - rolling.baseline[i]
+        table.rolling_push(&rolling, components)
+    return out

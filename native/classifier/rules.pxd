@@ -1,0 +1,114 @@
+"""The table of rules: what each needs from the model, and its step."""
+
+from libc.stdint cimport int64_t
+from libc.string cimport strcmp
+
+from native.classifier.gan cimport incremental
+from native.classifier.llera cimport cmac, csem
+from native.classifier.model cimport ERROR, LABEL, NOTHING, Classifier, Evidence, factor_classes
+from native.classifier.vidaurre cimport initial_bias, mean, pmean, pmean_gcov, scaling, supervised
+from native.engine.loader cimport (
+    Loader, bounded, integer, length_of, number, numbers, require, take, text, unknown_name
+)
+from native.engine.types cimport MAX_CLASSES
+from native.kernels.table cimport padded
+
+
+cdef inline void _bind_covariance(
+    Classifier* c, Loader* loader, int64_t count, int64_t squares
+) noexcept nogil:
+    c.covariance = numbers(loader, "state.covariance", count * c.size * c.size)
+    c.floor = bounded(loader, "floor", c.size, 1e-300, 1e300)
+    c.squares = take(loader, squares * c.size * c.size)
+
+
+cdef inline void _bind_inverse(Classifier* c, Loader* loader) noexcept nogil:
+    _bind_covariance(c, loader, 1, 1)
+    c.inverse = numbers(loader, "state.inverse", c.size * c.size)
+
+
+cdef inline bint _is(const Classifier* c, const char* name) noexcept nogil:
+    return strcmp(c.rule, name) == 0
+
+
+cdef inline void _bind_rule(Classifier* c, Loader* loader) noexcept nogil:
+    cdef const char* teacher
+    if _is(c, "none"):
+        c.step = NULL
+    elif _is(c, "pmean"):
+        c.step = pmean
+    elif _is(c, "pmean-gcov"):
+        c.step = pmean_gcov
+        _bind_inverse(c, loader)
+    elif _is(c, "scaling"):
+        c.step = scaling
+        _bind_covariance(c, loader, 1, 2)
+        c.anchor = numbers(loader, "anchor", c.classes * c.size)
+    elif _is(c, "supervised"):
+        c.step, c.need = supervised, LABEL
+        _bind_inverse(c, loader)
+    elif _is(c, "mean"):
+        c.step, c.need = mean, LABEL
+        _bind_inverse(c, loader)
+    elif _is(c, "initial-bias"):
+        c.step, c.need = initial_bias, LABEL
+        c.first_trials = number(loader, "first_trials", 1, 1e9)
+        c.counts = numbers(loader, "state.counts", c.classes)
+        c.sums = numbers(loader, "state.sums", c.classes * c.size)
+    elif _is(c, "cmac"):
+        c.step, c.need = cmac, ERROR
+        c.centred = integer(loader, "centred", 0, 1)
+        _bind_covariance(c, loader, c.classes, 1)
+    elif _is(c, "csem"):
+        c.step, c.need = csem, ERROR
+        _bind_covariance(c, loader, c.classes, c.classes)
+    elif _is(c, "incremental"):
+        teacher = text(loader, "teacher")
+        c.step, c.need = incremental, LABEL if strcmp(teacher, "labels") == 0 else NOTHING
+        c.by_output = strcmp(teacher, "output") == 0
+        c.quadratic = integer(loader, "bayesian", 0, 1)
+        c.gate = number(loader, "gate", 0, 1)
+        c.counts = bounded(loader, "state.counts", c.classes, 1, 1e18)
+        _bind_covariance(c, loader, c.classes, c.classes)
+    elif _is(c, "alda"):
+        c.outside, c.need = True, ERROR
+    elif _is(c, "iwlda") or _is(c, "biwlda"):
+        c.outside = True
+    else:
+        unknown_name(loader)
+    c.whole_trials = c.outside or c.need == LABEL
+
+
+cdef inline void bind_classifier(void* part, Loader* loader) noexcept nogil:
+    cdef Classifier* c = <Classifier*>part
+    c.kernels = &loader.kernels
+    c.rule = text(loader, "rule")
+    c.classes = length_of(loader, "state.bias")
+    c.size = length_of(loader, "state.centre")
+    require(loader, 2 <= c.classes <= MAX_CLASSES and 1 <= c.size <= 1 << 24)
+    if loader.status:
+        return
+    c.rates.mean = number(loader, "rate", 0, 1)
+    c.rates.difference = number(loader, "diff_rate", 0, 1)
+    c.rates.covariance = number(loader, "cov_rate", 0, 1)
+    c.centre = numbers(loader, "state.centre", c.size)
+    c.offsets = numbers(loader, "state.offsets", c.classes * c.size)
+    c.weights = numbers(loader, "state.weights", c.classes * c.size)
+    c.bias = numbers(loader, "state.bias", c.classes)
+    c.near = take(loader, c.size)
+    c.work = take(loader, 2 * padded(c.size))
+    _bind_rule(c, loader)
+
+
+cdef inline void prepare_classifier(Classifier* c) noexcept nogil:
+    """Derive what is not stored, whenever the state has been replaced."""
+    if c.quadratic:
+        factor_classes(c)
+
+
+cdef inline bint learn(Classifier* c, const double* x, const Evidence* evidence) noexcept nogil:
+    """One step of the rule. False if it learns nothing from such evidence."""
+    if c.step == NULL or (c.need == LABEL and evidence.label < 0):
+        return False
+    c.step(c, x, evidence)
+    return True

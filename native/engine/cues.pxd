@@ -1,0 +1,88 @@
+"""Cues, and the trials that they have opened."""
+
+from libc.stdint cimport int64_t
+from libc.string cimport strcmp
+
+from native.engine.loader cimport Loader, bounded, integer, text_after, texts
+from native.engine.types cimport ERROR_EVENT, ERROR_NULL, ERROR_OVERLAP, OK, Block, Status
+
+
+cdef enum:
+    MAX_OPEN = 256
+    NO_CLASS = -1
+    NO_CUE = -2
+
+
+cdef struct Cues:
+    const char* names
+    const double* classes
+    int64_t count
+    int64_t delay  # samples from a cue to the end of its window
+    int64_t ends[MAX_OPEN]  # a queue, in order of time
+    int64_t labels[MAX_OPEN]
+    int64_t first
+    int64_t open
+
+
+cdef inline void bind_cues(Cues* cues, Loader* loader, int64_t classes) noexcept nogil:
+    cues.names = texts(loader, "cue.names", &cues.count, 1, 4096)
+    cues.classes = bounded(loader, "cue.classes", cues.count, 0, classes - 1)
+    cues.delay = integer(loader, "trial.end", 1, 1 << 28)
+
+
+cdef inline int64_t class_of(const Cues* cues, const char* event) noexcept nogil:
+    cdef const char* name = cues.names
+    cdef int64_t i
+    for i in range(cues.count):
+        if strcmp(name, event) == 0:
+            return <int64_t>cues.classes[i]
+        name = text_after(name, 1)
+    return NO_CLASS if strcmp(event, "trial") == 0 else NO_CUE
+
+
+cdef inline int64_t end_of(const Cues* cues, int64_t index) noexcept nogil:
+    return cues.ends[(cues.first + index) % MAX_OPEN]
+
+
+cdef inline void open_trial(Cues* cues, int64_t position, int64_t label) noexcept nogil:
+    cdef int64_t at = (cues.first + cues.open) % MAX_OPEN
+    cues.ends[at] = position + cues.delay
+    cues.labels[at] = label
+    cues.open += 1
+
+
+cdef inline int64_t close_trial(Cues* cues) noexcept nogil:
+    """Returns the class that the oldest open trial was cued with."""
+    cdef int64_t label = cues.labels[cues.first]
+    cues.first = (cues.first + 1) % MAX_OPEN
+    cues.open -= 1
+    return label
+
+
+cdef inline Status foresee(
+    const Cues* cues, int64_t position, const Block* block, int64_t* decided
+) noexcept nogil:
+    """Check a block's events and count the trials that it will decide, changing nothing."""
+    cdef Cues rehearsal
+    cdef int64_t i, at, last = 0
+    decided[0] = 0
+    if block.event_count > 0:
+        rehearsal = cues[0]
+        cues = &rehearsal
+    for i in range(block.event_count):
+        at = block.events[i].offset
+        if block.events[i].name == NULL:
+            return ERROR_NULL
+        if not last <= at < max(block.count, <int64_t>1):
+            return ERROR_EVENT
+        last = at
+        while rehearsal.open > 0 and end_of(&rehearsal, 0) <= position + at:
+            close_trial(&rehearsal)
+            decided[0] += 1
+        if class_of(cues, block.events[i].name) != NO_CUE:
+            if rehearsal.open == MAX_OPEN:
+                return ERROR_OVERLAP
+            open_trial(&rehearsal, position + at, NO_CLASS)
+    for i in range(cues.open):
+        decided[0] += end_of(cues, i) <= position + block.count
+    return OK

@@ -1,0 +1,236 @@
+"""The decoder: a block goes in, with its events, and scores, trials and learning follow.
+
+A block is cut wherever something is due (a cue, the end of a window, a hop, a cell of the health
+grid), so those happen at the same samples however the host splits its signal.
+"""
+
+from libc.stdint cimport int32_t, int64_t, uint32_t
+
+from native.classifier.model cimport (
+    LABEL, NOTHING, Classifier, Evidence, decide, logits, stay_neutral
+)
+from native.classifier.rules cimport learn
+from native.engine.cues cimport NO_CUE, Cues, class_of, close_trial, end_of, foresee, open_trial
+from native.engine.features cimport TILE, Features, extract, feed
+from native.engine.health cimport Health, check, faults_since, mostly_mute
+from native.engine.loader cimport Loader
+from native.engine.normaliser cimport Normaliser, normalise, remember
+from native.engine.types cimport (
+    ERROR_CAPACITY, ERROR_TRIAL, ERROR_VALUE, FLAG_DEGRADED, FLAG_LATE, MAX_CLASSES, OK, Block,
+    Decision, Result, Status, TrialResult,
+)
+from native.engine.waiting cimport Waiting, drop, settle, wait
+from native.kernels.table cimport padded
+
+
+cdef struct Decoder:
+    Loader loader
+    Health health
+    Features features
+    Normaliser normaliser
+    Classifier classifier
+    Waiting waiting
+    Cues cues
+
+    double sfreq
+    double score_scale
+    const char* class_names
+    const char* channel_names  # as in calibration
+    int64_t channel_count
+    const double* picks  # those of them that are used
+    int64_t channels  # and how many
+    int64_t trial_span  # the two windows, in the host's samples
+    int64_t block_span
+    int64_t hop
+    double hop_weight
+
+    int64_t host_channels
+    int64_t* rows  # where the host has each channel that is used
+    int64_t* starts  # the same in bytes, padded, for blocks with this stride:
+    int64_t stride
+    double* tile
+    double* last_trial  # what the classifier saw of it
+
+    bint self_paced
+    bint learning
+    int64_t position  # samples in this run
+    int64_t next_hop
+    int64_t resumed_at
+    int64_t next_trial
+    int64_t reported_from  # the first sample that the last result's flags speak of
+
+
+cdef inline const double* _classify(Decoder* d, bint brief, Decision* decision) noexcept nogil:
+    """Decide on the newest window. Returns what the classifier saw."""
+    cdef double z[MAX_CLASSES]
+    cdef int64_t frames = d.features.block_frames if brief else d.features.trial_frames
+    cdef const double* x = extract(&d.features, &d.loader.kernels, frames, 0)
+    x = normalise(&d.normaliser, &d.loader.kernels, x, brief)
+    logits(&d.classifier, x, z)
+    decide(z, d.classifier.classes, decision)
+    return x
+
+
+cdef inline void give_up_waiting(Decoder* d, int64_t kept) noexcept nogil:
+    """No feedback came. On the trial clock, the rule learns without it."""
+    while d.learning and d.waiting.count > kept:
+        if d.self_paced:
+            drop(&d.waiting, 0)
+        else:
+            settle(&d.waiting, &d.classifier, 0, -1, -1)
+
+
+cdef inline void _learn_from_trial(
+    Decoder* d, const double* x, const TrialResult* trial, int64_t cued
+) noexcept nogil:
+    cdef Classifier* c = &d.classifier
+    cdef Evidence evidence = Evidence(trial.decision.label, cued if c.need == LABEL else -1, -1, 1)
+    if not d.self_paced:
+        remember(&d.normaliser, c.kernels, False)
+    if c.need != NOTHING and evidence.label < 0:
+        give_up_waiting(d, d.waiting.capacity - 1)
+        wait(&d.waiting, trial.id, evidence.decided, x)
+    elif not d.self_paced:
+        learn(c, x, &evidence)
+
+
+cdef inline void _end_trial(Decoder* d, TrialResult* trial) noexcept nogil:
+    cdef int64_t i, start = d.position - d.trial_span, cued = close_trial(&d.cues)
+    cdef const double* x
+    trial.id = d.next_trial
+    trial.sample = d.position - 1
+    trial.decision.ok = start >= 0 and faults_since(&d.health, start) == 0
+    d.next_trial += 1
+    if start < 0 or mostly_mute(&d.health, start, d.position):
+        trial.decision.ok = False
+        stay_neutral(d.classifier.classes, &trial.decision)
+        return
+    x = _classify(d, False, &trial.decision)
+    for i in range(d.classifier.size):
+        d.last_trial[i] = x[i]
+    if d.learning and trial.decision.ok:
+        _learn_from_trial(d, x, trial, cued)
+
+
+cdef inline void _hop(Decoder* d) noexcept nogil:
+    cdef int64_t start = d.position - d.block_span
+    cdef Decision decision
+    cdef Evidence evidence
+    cdef const double* x
+    if not d.learning or start < d.resumed_at or faults_since(&d.health, start):
+        return
+    decision.ok = True
+    x = _classify(d, True, &decision)
+    if decision.ok:
+        remember(&d.normaliser, &d.loader.kernels, True)
+        evidence = Evidence(decision.label, -1, -1, d.hop_weight)
+        learn(&d.classifier, x, &evidence)
+
+
+cdef inline int64_t _take_events(
+    Decoder* d, const Block* block, int64_t event, int64_t offset
+) noexcept nogil:
+    """Act on the events at `offset`, from the one numbered `event`. Returns the next one."""
+    cdef int64_t label
+    while event < block.event_count and block.events[event].offset == offset:
+        label = class_of(&d.cues, block.events[event].name)
+        if label != NO_CUE:
+            give_up_waiting(d, 0)
+            open_trial(&d.cues, d.position, label)
+        event += 1
+    return event
+
+
+cdef inline int64_t _advance(
+    Decoder* d, double* frames, int64_t count, TrialResult* trials, int32_t* decided
+) noexcept nogil:
+    """Take frames up to the next thing that is due, and do it. Returns how many were taken."""
+    count = min(count, d.health.cell_end - d.position)
+    if d.cues.open > 0:
+        count = min(count, end_of(&d.cues, 0) - d.position)
+    if d.self_paced:
+        count = min(count, d.next_hop - d.position)
+    check(&d.health, &d.loader.kernels, frames, d.position, count)
+    feed(&d.features, &d.loader.kernels, frames, count)
+    d.position += count
+    while d.cues.open > 0 and end_of(&d.cues, 0) == d.position:
+        _end_trial(d, trials + decided[0])
+        decided[0] += 1
+    if d.self_paced and d.position == d.next_hop:
+        d.next_hop += d.hop
+        _hop(d)
+    return count
+
+
+cdef inline void _report(Decoder* d, int64_t count, Result* result) noexcept nogil:
+    cdef int64_t start = d.position - d.block_span
+    cdef uint32_t in_window = faults_since(&d.health, start)
+    d.reported_from = min(start, d.position - count)
+    result.flags = faults_since(&d.health, d.reported_from)
+    result.decision.ok = result.flags == 0
+    if d.health.repair.count > 0:
+        result.flags |= FLAG_DEGRADED
+    if d.classifier.late:
+        result.flags |= FLAG_LATE
+        d.classifier.late = False
+    if start < 0 or in_window:
+        stay_neutral(d.classifier.classes, &result.decision)
+    else:
+        _classify(d, True, &result.decision)
+
+
+cdef inline Status process(
+    Decoder* d, const Block* block, Result* result, TrialResult* trials, int64_t capacity
+) noexcept nogil:
+    """Work through one block. If it is refused, nothing has changed."""
+    cdef int64_t width = padded(d.channels), c, first, last, at, stop, event, due
+    cdef Status status = foresee(&d.cues, d.position, block, &due)
+    if status != OK:
+        return status
+    if due > capacity:
+        result.trial_count = <int32_t>due
+        return ERROR_CAPACITY
+    if block.channel_stride != d.stride:
+        d.stride = block.channel_stride
+        for c in range(width):
+            d.starts[c] = d.rows[min(c, d.channels - 1)] * d.stride
+
+    result.trial_count = 0
+    event = _take_events(d, block, 0, 0)
+    for first from 0 <= first < block.count by TILE:
+        last = min(first + TILE, block.count)
+        d.loader.kernels.gather(
+            block.samples + first * block.sample_stride, block.single, d.starts,
+            block.sample_stride, last - first, d.tile, width)
+        at = first
+        while at < last:
+            stop = min(last, block.events[event].offset) if event < block.event_count else last
+            at += _advance(d, d.tile + (at - first) * width, stop - at, trials, &result.trial_count)
+            event = _take_events(d, block, event, at)
+    _report(d, block.count, result)
+    return OK
+
+
+cdef inline Status feedback(
+    Decoder* d, int64_t trial, int64_t label, double error, bint* used
+) noexcept nogil:
+    """Give a decided trial its label, or if that is -1, the probability that it was wrong."""
+    cdef int64_t i
+    used[0] = False
+    if not (0 <= label < d.classifier.classes or (label == -1 and 0 <= error <= 1)):
+        return ERROR_VALUE
+    if not 0 <= trial < d.next_trial:
+        return ERROR_TRIAL
+    if not d.learning or (d.classifier.need == LABEL and label < 0):
+        return OK
+    for i in range(d.waiting.count):
+        if d.waiting.ids[i] == trial:
+            used[0] = settle(&d.waiting, &d.classifier, i, label, error if label < 0 else -1)
+            break
+    return OK
+
+
+cdef inline void set_learning(Decoder* d, bint learning) noexcept nogil:
+    if learning and not d.learning:
+        d.resumed_at = d.position
+    d.learning = learning

@@ -1,0 +1,58 @@
+"""The front end of `csp` and `auto`: spatial filters, each followed by its own band-pass.
+
+The two steps commute, and in this order only the few projected channels are filtered.
+"""
+
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from native.engine.loader cimport Loader, integer, numbers, take
+from native.engine.ring cimport Ring, append
+from native.kernels.table cimport Kernels, padded
+
+
+cdef struct FilterBank:
+    int64_t channels
+    int64_t outputs
+    int64_t sections
+    const double* stored_filters  # outputs x channels
+    const double* stored_sos  # outputs x sections x 5
+    double* matrix  # the same two, as the kernels want them
+    double* coefficients
+    double* state
+    double* frames
+
+
+cdef inline void bind_bank(
+    FilterBank* bank, Loader* loader, int64_t channels, int64_t tile
+) noexcept nogil:
+    bank.channels = channels
+    bank.outputs = integer(loader, "bank.outputs", 1, 4096)
+    bank.sections = integer(loader, "bank.sections", 0, 32)
+    bank.stored_filters = numbers(loader, "bank.filters", bank.outputs * channels)
+    bank.stored_sos = numbers(loader, "bank.sos", bank.outputs * bank.sections * 5)
+    bank.matrix = take(loader, padded(channels) * padded(bank.outputs))
+    bank.coefficients = take(loader, bank.sections * 5 * padded(bank.outputs))
+    bank.state = take(loader, (1 + 2 * bank.sections) * padded(bank.outputs))
+    bank.frames = take(loader, (tile + 3) * padded(bank.outputs))
+
+
+cdef inline void prepare_bank(FilterBank* bank) noexcept nogil:
+    cdef int64_t o, i, width = padded(bank.outputs), terms = 5 * bank.sections
+    for o in range(bank.outputs):
+        for i in range(bank.channels):
+            bank.matrix[i * width + o] = bank.stored_filters[o * bank.channels + i]
+        for i in range(terms):
+            bank.coefficients[i * width + o] = bank.stored_sos[o * terms + i]
+
+
+cdef inline void restart_bank(FilterBank* bank) noexcept nogil:
+    memset(bank.state, 0, (1 + 2 * bank.sections) * padded(bank.outputs) * sizeof(double))
+
+
+cdef inline void feed_bank(
+    FilterBank* bank, const Kernels* kernels, const double* steps, int64_t count, Ring* ring
+) noexcept nogil:
+    kernels.project(steps, count, padded(bank.channels), bank.matrix, ring.width, bank.frames)
+    kernels.iir(bank.frames, count, ring.width, bank.sections, bank.coefficients, bank.state)
+    append(ring, bank.frames, count)

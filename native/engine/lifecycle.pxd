@@ -1,0 +1,139 @@
+"""Opening, restarting, copying and closing a decoder. Only opening and copying allocate."""
+
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
+from libc.stdlib cimport calloc, free
+
+from native.classifier.rules cimport bind_classifier, prepare_classifier
+from native.engine.cues cimport bind_cues
+from native.engine.decoder cimport Decoder, give_up_waiting
+from native.engine.features cimport TILE, bind_features, prepare_features, restart_features
+from native.engine.health cimport bind_health, restart_health
+from native.engine.loader cimport (
+    Loader, bounded, integer, length_of, load, load_copy, number, require, restore, take,
+    take_integers, texts, unload,
+)
+from native.engine.normaliser cimport bind_normaliser, restart_normaliser
+from native.engine.types cimport ERROR_CLOCK, ERROR_MEMORY, OK, Status
+from native.engine.waiting cimport bind_waiting, prepare_waiting
+from native.kernels.table cimport padded
+
+
+cdef enum:
+    MAX_CHANNELS = 4096
+
+
+cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
+    cdef Decoder* d = <Decoder*>part
+    cdef int64_t classes
+    bind_classifier(&d.classifier, loader)
+    d.channels = length_of(loader, "picks")
+    require(loader, 1 <= d.channels <= MAX_CHANNELS)
+    if loader.status != OK:
+        return
+    d.sfreq = number(loader, "sfreq", 1e-3, 1e9)
+    d.score_scale = number(loader, "score_scale", 1e-300, 1e300)
+    d.class_names = texts(loader, "classes", &classes, d.classifier.classes, d.classifier.classes)
+    d.channel_names = texts(loader, "channels", &d.channel_count, 1, MAX_CHANNELS)
+    d.picks = bounded(loader, "picks", d.channels, 0, d.channel_count - 1)
+    d.trial_span = integer(loader, "trial.span", 2, 1 << 28)
+    d.block_span = integer(loader, "block.span", 2, 1 << 28)
+    d.hop = integer(loader, "hop.span", 1, 1 << 28)
+    d.hop_weight = number(loader, "hop.weight", 0, 1e9)
+    d.rows = take_integers(loader, d.channels)
+    d.starts = take_integers(loader, padded(d.channels))
+    d.tile = take(loader, (TILE + 3) * padded(d.channels))
+    d.last_trial = take(loader, d.classifier.size)
+    bind_cues(&d.cues, loader, d.classifier.classes)
+    bind_health(&d.health, loader, d.channels)
+    bind_features(&d.features, loader, d.channels)
+    bind_normaliser(&d.normaliser, loader, d.features.size, d.classifier.size)
+    bind_waiting(&d.waiting, loader, &d.classifier)
+
+
+cdef inline void new_run(Decoder* d) noexcept nogil:
+    """After a break: the signal starts afresh and open trials are dropped. Learning is kept."""
+    give_up_waiting(d, 0)
+    restart_health(&d.health)
+    restart_features(&d.features)
+    restart_normaliser(&d.normaliser, &d.loader.kernels)
+    d.cues.open = d.position = d.resumed_at = d.reported_from = 0
+    d.next_hop = d.hop
+
+
+cdef inline void adopt_state(Decoder* d) noexcept nogil:
+    """Start a run from whatever the state entries hold now."""
+    prepare_classifier(&d.classifier)
+    prepare_waiting(&d.waiting, &d.classifier)
+    new_run(d)
+
+
+cdef inline void reset(Decoder* d) noexcept nogil:
+    """Back to the model as it was opened. The host's layout, the clock and a pause stay."""
+    restore(&d.loader)
+    d.next_trial = 0
+    adopt_state(d)
+
+
+cdef inline void rows_changed(Decoder* d, int64_t host_channels) noexcept nogil:
+    cdef int64_t c
+    d.host_channels = host_channels
+    d.stride = 0
+    for c in range(padded(d.channels)):
+        d.starts[c] = 0
+
+
+cdef inline bint is_model_rate(const Decoder* d, double sfreq) noexcept nogil:
+    """Hosts and files round the rate in different ways, so a part in a thousand is allowed."""
+    return fabs(sfreq - d.sfreq) <= 1e-3 * d.sfreq
+
+
+cdef inline Status set_clock(Decoder* d, bint self_paced) noexcept nogil:
+    if self_paced and d.classifier.whole_trials:
+        return ERROR_CLOCK
+    d.self_paced = self_paced
+    d.next_hop = (d.position // d.hop + 1) * d.hop
+    return OK
+
+
+cdef inline void close_decoder(Decoder* d) noexcept nogil:
+    if d != NULL:
+        unload(&d.loader)
+        free(d)
+
+
+cdef inline Status open_decoder(const void* data, size_t size, Decoder** out) noexcept nogil:
+    """Open a model for the layout of its calibration. The caller goes on with `reset`.
+
+    That is left to the caller because trials that were waiting are learned from then, which for a
+    rule that runs in Python needs its step to be set first.
+    """
+    cdef Decoder* d = <Decoder*>calloc(1, sizeof(Decoder))
+    cdef Status status = ERROR_MEMORY if d == NULL else load(&d.loader, data, size, _bind, d)
+    cdef int64_t c
+    out[0] = NULL
+    if status != OK:
+        close_decoder(d)
+        return status
+    prepare_features(&d.features)
+    for c in range(d.channels):
+        d.rows[c] = <int64_t>d.picks[c]
+    rows_changed(d, d.channel_count)
+    d.learning = True
+    out[0] = d
+    return OK
+
+
+cdef inline Status copy_decoder(const Decoder* source, Decoder** out) noexcept nogil:
+    """A decoder that goes on exactly as `source` would, in mid-trial too."""
+    cdef Decoder* d = <Decoder*>calloc(1, sizeof(Decoder))
+    cdef Status status = ERROR_MEMORY
+    out[0] = NULL
+    if d != NULL:
+        d[0] = source[0]
+        status = load_copy(&d.loader, &source.loader, _bind, d)
+    if status == OK:
+        out[0] = d
+    else:
+        close_decoder(d)
+    return status

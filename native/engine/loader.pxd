@@ -1,0 +1,188 @@
+"""Binds the parts of the engine to a model and to their working memory.
+
+The engine works on its own copy of the model file, and learns by changing the entries named
+"state.*" in place. So saving is a copy and a checksum, and nothing can be left out.
+
+Each part has a `bind` function, which runs twice: to check the model and measure the memory, and
+again to point into that memory. It must therefore only set sizes and pointers, and read through
+none of them until it has tested `status`. The first failure sticks, and later look-ups return
+harmless values, which spares a test after each.
+"""
+
+from libc.stdint cimport int64_t, uintptr_t
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy, memset, strlen
+
+from native.engine.model_file cimport (
+    BYTES, MAX_MODEL_BYTES, NUMBERS, Entry, check_file, find_entry
+)
+from native.engine.types cimport (
+    ERROR_ISA, ERROR_MALFORMED, ERROR_MEMORY, ERROR_SIZE, ERROR_VERSION, OK, Status
+)
+from native.kernels.table cimport Kernels, choose_kernels
+
+
+cdef enum:
+    LINE = 64  # arrays begin on a cache line
+
+
+cdef struct Loader:
+    Kernels kernels
+    char* image
+    int64_t size
+    char* allocation
+    char* memory  # NULL while measuring
+    int64_t used
+    Status status
+
+
+ctypedef void (*Bind)(void* part, Loader* loader) noexcept nogil
+
+
+cdef inline void require(Loader* loader, bint condition) noexcept nogil:
+    if not condition and loader.status == OK:
+        loader.status = ERROR_MALFORMED
+
+
+cdef inline void unknown_name(Loader* loader) noexcept nogil:
+    """A pipeline or a rule that this version lacks comes from a later one."""
+    if loader.status == OK:
+        loader.status = ERROR_VERSION
+
+
+cdef inline int64_t length_of(Loader* loader, const char* name) noexcept nogil:
+    """How many numbers an entry has: none if it is absent."""
+    cdef Entry* entry = find_entry(loader.image, name, NUMBERS)
+    return 0 if entry == NULL else entry.size // 8
+
+
+cdef inline double* numbers(Loader* loader, const char* name, int64_t count) noexcept nogil:
+    cdef Entry* entry = find_entry(loader.image, name, NUMBERS)
+    require(loader, entry != NULL and entry.size // 8 == count)
+    return <double*>(entry + 1) if loader.status == OK else NULL
+
+
+cdef inline double* bounded(
+    Loader* loader, const char* name, int64_t count, double low, double high
+) noexcept nogil:
+    cdef double* values = numbers(loader, name, count)
+    cdef int64_t i
+    for i in range(0 if values == NULL else count):
+        require(loader, low <= values[i] <= high)
+    return values if loader.status == OK else NULL
+
+
+cdef inline double number(Loader* loader, const char* name, double low, double high) noexcept nogil:
+    cdef double* value = bounded(loader, name, 1, low, high)
+    return low if value == NULL else value[0]
+
+
+cdef inline int64_t integer(
+    Loader* loader, const char* name, int64_t low, int64_t high
+) noexcept nogil:
+    return <int64_t>number(loader, name, <double>low, <double>high)
+
+
+cdef inline const char* texts(
+    Loader* loader, const char* name, int64_t* count, int64_t low, int64_t high
+) noexcept nogil:
+    """The first of between `low` and `high` texts, each ended by a zero byte."""
+    cdef Entry* entry = find_entry(loader.image, name, BYTES)
+    cdef int64_t i
+    count[0] = 0
+    require(loader, entry != NULL and entry.size > 0 and (<char*>(entry + 1))[entry.size - 1] == 0)
+    for i in range(entry.size if loader.status == OK else 0):
+        count[0] += (<char*>(entry + 1))[i] == 0
+    require(loader, low <= count[0] <= high)
+    if loader.status == OK:
+        return <char*>(entry + 1)
+    count[0] = low
+    return ""
+
+
+cdef inline const char* text(Loader* loader, const char* name) noexcept nogil:
+    cdef int64_t count
+    return texts(loader, name, &count, 1, 1)
+
+
+cdef inline const char* text_after(const char* first, int64_t skipped) noexcept nogil:
+    cdef int64_t _index
+    for _index in range(skipped):
+        first += strlen(first) + 1
+    return first
+
+
+cdef inline double* take(Loader* loader, int64_t count) noexcept nogil:
+    """Working memory for `count` values of 8 bytes, zero at first."""
+    cdef int64_t at = loader.used
+    require(loader, 0 <= count <= (MAX_MODEL_BYTES - at) // 8)
+    if loader.status == OK:
+        loader.used += (8 * count + LINE - 1) // LINE * LINE
+    return NULL if loader.memory == NULL else <double*>(loader.memory + at)
+
+
+cdef inline int64_t* take_integers(Loader* loader, int64_t count) noexcept nogil:
+    return <int64_t*>take(loader, count)
+
+
+cdef inline void unload(Loader* loader) noexcept nogil:
+    free(loader.image)
+    free(loader.allocation)
+    loader.image = NULL
+    loader.allocation = NULL
+
+
+cdef inline Status _allocate(Loader* loader, Bind bind, void* part) noexcept nogil:
+    loader.allocation = <char*>calloc(loader.used + LINE, 1)
+    if loader.allocation == NULL:
+        return ERROR_MEMORY
+    loader.memory = loader.allocation + (LINE - <uintptr_t>loader.allocation % LINE)
+    loader.used = 0
+    bind(part, loader)
+    return loader.status
+
+
+cdef inline Status load(
+    Loader* loader, const void* data, size_t size, Bind bind, void* part
+) noexcept nogil:
+    """Copy and check a model, and bind `part` to it. Call `unload` whether or not it works.
+
+    The copy is made twice: the second stays as it is, for `restore`.
+    """
+    memset(loader, 0, sizeof(Loader))
+    if not choose_kernels(&loader.kernels):
+        return ERROR_ISA
+    if size > MAX_MODEL_BYTES:
+        return ERROR_SIZE
+    loader.size = size
+    loader.image = <char*>malloc(2 * size + 1)
+    if loader.image == NULL:
+        return ERROR_MEMORY
+    memcpy(loader.image, data, size)
+    memcpy(loader.image + size, data, size)
+    loader.status = check_file(loader.image, size)
+    if loader.status == OK:
+        bind(part, loader)
+    return _allocate(loader, bind, part) if loader.status == OK else loader.status
+
+
+cdef inline Status load_copy(
+    Loader* loader, const Loader* source, Bind bind, void* part
+) noexcept nogil:
+    """Give `part`, a bytewise copy of what `source` was loaded for, memory of its own."""
+    cdef Status status
+    loader.allocation = NULL
+    loader.image = <char*>malloc(2 * source.size + 1)
+    if loader.image == NULL:
+        return ERROR_MEMORY
+    # Bind to the model as it was checked: learning is free to leave the bounds of a fresh one.
+    memcpy(loader.image, source.image + source.size, source.size)
+    status = _allocate(loader, bind, part)
+    if status == OK:
+        memcpy(loader.image, source.image, 2 * source.size)
+        memcpy(loader.memory, source.memory, source.used)
+    return status
+
+
+cdef inline void restore(Loader* loader) noexcept nogil:
+    memcpy(loader.image, loader.image + loader.size, loader.size)

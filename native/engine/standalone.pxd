@@ -1,0 +1,108 @@
+"""The kernels as users call them, from C or Python: arguments checked, nothing changed on error.
+
+`work` holds as many doubles as the function named `*_work` says.
+"""
+
+from libc.math cimport fabs, isfinite
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from native.classifier.llera cimport cmac_update
+from native.classifier.model cimport Classifier, Evidence, logits, weigh_by_pooling
+from native.engine.algebra cimport argmax
+from native.engine.types cimport ERROR_SIZE, ERROR_VALUE, MAX_CLASSES, OK, Status
+from native.kernels.table cimport Kernels, Rates, padded
+
+
+cdef inline bint all_usable(const double* x, int64_t size) noexcept nogil:
+    """Whether every value is finite, and small enough to be squared."""
+    cdef int64_t i
+    for i in range(size):
+        if not fabs(x[i]) <= 1e100:
+            return False
+    return True
+
+
+cdef inline int64_t sherman_morrison_work(int64_t size) noexcept nogil:
+    return 2 * padded(size)
+
+
+cdef inline Status checked_sherman_morrison(
+    const Kernels* kernels, double* inverse, const double* x, int64_t size, double rate,
+    double* work,
+) noexcept nogil:
+    if 0 <= rate < 1 and kernels.sherman_morrison(inverse, x, size, rate, work):
+        return OK
+    return ERROR_VALUE
+
+
+cdef inline Status checked_pmean_step(
+    const Kernels* kernels, double* mean, const double* x, int64_t size, double rate
+) noexcept nogil:
+    if not (0 <= rate <= 1 and all_usable(x, size)):
+        return ERROR_VALUE
+    kernels.pmean_step(mean, x, size, rate)
+    return OK
+
+
+cdef inline int64_t cmac_work(int64_t classes, int64_t size) noexcept nogil:
+    return size * (size + 2 * classes + 4) + classes
+
+
+cdef inline Status checked_cmac_step(
+    const Kernels* kernels, double* means, double* covariances, int64_t classes, int64_t size,
+    const double* x, double error, Rates rates, double* work,
+) noexcept nogil:
+    """Classify `x`, then learn from it, given the probability that the decision was wrong."""
+    cdef double z[MAX_CLASSES]
+    cdef Classifier c
+    cdef Evidence evidence
+    cdef double* floor = work
+    cdef int64_t k, i
+    if not 2 <= classes <= MAX_CLASSES:
+        return ERROR_SIZE
+    if not (0 <= error <= 1 and 0 <= rates.mean <= 1 and 0 <= rates.difference <= 1
+            and 0 <= rates.covariance < 1 and all_usable(x, size)):
+        return ERROR_VALUE
+    memset(&c, 0, sizeof(Classifier))
+    c.kernels, c.classes, c.size, c.rates, c.centred = kernels, classes, size, rates, True
+    c.covariance, c.floor = covariances, floor
+    c.centre, c.near, c.work = work + size, work + 2 * size, work + 3 * size
+    c.offsets = work + 4 * size
+    c.weights = c.offsets + classes * size
+    c.bias = c.weights + classes * size
+    c.squares = c.bias + classes
+    for i in range(size):
+        floor[i] = 1e-200
+        c.centre[i] = 0
+        for k in range(classes):
+            c.centre[i] += means[k * size + i]
+        c.centre[i] /= classes
+        for k in range(classes):
+            c.offsets[k * size + i] = means[k * size + i] - c.centre[i]
+    weigh_by_pooling(&c)
+    logits(&c, x, z)
+    for k in range(classes):
+        if not isfinite(z[k]):
+            return ERROR_VALUE
+    evidence = Evidence(argmax(z, classes), -1, error, 1)
+    cmac_update(&c, x, z, &evidence)
+    for k in range(classes):
+        for i in range(size):
+            means[k * size + i] = c.centre[i] + c.offsets[k * size + i]
+    return OK
+
+
+cdef inline Status checked_burg(
+    const Kernels* kernels, const double* x, int64_t channels, int64_t count, int64_t order,
+    double* a, double* variance, double* work,
+) noexcept nogil:
+    """A sample that is not finite shows in the result, which is cheaper than looking for one."""
+    cdef int64_t c
+    if not 0 < order < count:
+        return ERROR_SIZE
+    kernels.burg(x, channels, count, order, a, variance, work)
+    for c in range(channels):
+        if not isfinite(variance[c]):
+            return ERROR_VALUE
+    return OK

@@ -1,0 +1,22 @@
+"""The natural logarithm of a vector."""
+
+from libc.math cimport M_LN2, M_SQRT2
+
+from native.shim.vec cimport add, div, exponent, fma, if_le, larger, mantissa, mul, splat, sub, vec
+
+
+cdef inline vec logarithm(vec x) noexcept nogil:
+    """Good to a few units in the last place. What is under 1e-300, or NaN, counts as 1e-300."""
+    cdef vec one = splat(1), m, power, s, square, series
+    cdef int term
+    x = larger(x, splat(1e-300))
+    m = mantissa(x)
+    power = add(exponent(x), if_le(m, splat(M_SQRT2), splat(0), one))
+    m = if_le(m, splat(M_SQRT2), m, mul(m, splat(0.5)))
+    # log m = 2 atanh s, and |s| < 0.172 makes ten terms of the series enough.
+    s = div(sub(m, one), add(m, one))
+    square = mul(s, s)
+    series = splat(2.0 / 19)
+    for term in range(17, 0, -2):
+        series = fma(series, square, splat(2.0 / term))
+    return fma(power, splat(M_LN2), mul(series, s))

@@ -1,0 +1,120 @@
+"""What the rest of the native code sees of the kernels: their types, and one table of them.
+
+Signal is held as frames: one row per sample, `width` doubles long, where `width` is the number
+of channels rounded up to PAD. So a vector holds neighbouring channels, on every CPU path.
+"""
+
+from libc.stdint cimport int64_t
+from libc.stdlib cimport getenv
+from libc.string cimport strcmp
+
+
+cdef extern from "shim/cpu.h" nogil:
+    bint cpu_has_avx2()
+    bint cpu_has_avx512()
+    void bcm_use_portable(void* table)
+    void bcm_use_avx2(void* table)
+    void bcm_use_avx512(void* table)
+
+
+cdef enum:
+    PAD = 8  # the lanes of the widest vector
+    HEADROOM = 100  # an artifact has this many times the usual energy
+
+
+cdef enum:
+    # What `screen` found, in any channel.
+    FAULT = 1
+    QUIET = 2  # under the floor, which is a fault only once the cell is whole
+
+
+cdef struct Screen:
+    # Signal health by channel, over one cell of the health grid. Arrays are `width` long.
+    int64_t width
+    double flat_run  # this many equal samples in a row are a fault
+    double* previous  # the last sample
+    double* energy  # the sum of squared steps in this cell
+    double* ceiling  # more energy than this is a fault
+    double* floor  # as is less than this, in a whole cell
+    double* run  # equal samples in a row, now
+    double* longest  # and the most in this cell
+
+
+cdef struct Bins:
+    # Where an AR spectrum is sampled: see `bin_table`.
+    int64_t order
+    int64_t count
+    int64_t points  # per bin
+    const double* table
+
+
+cdef struct Rolling:
+    # A fixed projection, minus a weighted sum of its own recent values.
+    int64_t inputs
+    int64_t outputs
+    int64_t length  # of the buffer
+    const double* matrix  # outputs x inputs
+    const double* offset  # outputs
+    const double* weights  # length, oldest first
+    double* buffer  # length x outputs, oldest first
+    double* baseline  # outputs: weights @ buffer
+
+
+cdef struct Rates:
+    double mean
+    double difference
+    double covariance
+
+
+cdef struct Kernels:
+    const char* name
+    void (*ar_spectrum)(
+        const Bins*, const double*, const double*, int64_t, double*, double*) noexcept nogil
+    void (*burg)(const double*, int64_t, int64_t, int64_t, double*, double*, double*) noexcept nogil
+    void (*close_cell)(Screen*) noexcept nogil
+    void (*cmac_step)(
+        double*, double*, double*, int64_t, int64_t, const double*, const double*, Rates, bint,
+        double*) noexcept nogil
+    void (*combine)(const double*, int64_t, int64_t, const double*, double*) noexcept nogil
+    void (*gather)(
+        const char*, bint, const int64_t*, int64_t, int64_t, double*, int64_t) noexcept nogil
+    void (*iir)(double*, int64_t, int64_t, int64_t, const double*, double*) noexcept nogil
+    void (*log_spectrum)(
+        const Bins*, const double*, int64_t, int64_t, int64_t, double*, double*) noexcept nogil
+    void (*log_variance)(const double*, int64_t, int64_t, int64_t, bint, double*) noexcept nogil
+    void (*matvec)(const double*, int64_t, int64_t, const double*, double*) noexcept nogil
+    void (*pmean_step)(double*, const double*, int64_t, double) noexcept nogil
+    void (*project)(const double*, int64_t, int64_t, const double*, int64_t, double*) noexcept nogil
+    void (*rank_one)(double*, int64_t, double, double, const double*) noexcept nogil
+    void (*rolling_pca)(const Rolling*, const double*, double*) noexcept nogil
+    void (*rolling_push)(Rolling*, const double*) noexcept nogil
+    int (*screen)(Screen*, double*, int64_t) noexcept nogil
+    bint (*sherman_morrison)(double*, const double*, int64_t, double, double*) noexcept nogil
+
+
+cdef inline int64_t padded(int64_t count) noexcept nogil:
+    return (count + PAD - 1) // PAD * PAD
+
+
+cdef inline int64_t burg_work(int64_t samples, int64_t order) noexcept nogil:
+    """Doubles of work space for `burg`, `ar_spectrum` (with no samples) and `log_spectrum`."""
+    return PAD * (2 * samples + 3 * order + 32)
+
+
+cdef inline bint _offer(Kernels* table, const char* name, const char* wanted) noexcept nogil:
+    table.name = name
+    return wanted == NULL or wanted[0] == 0 or strcmp(wanted, name) == 0
+
+
+cdef inline bint choose_kernels(Kernels* table) noexcept nogil:
+    """Take the widest CPU path, or the one that BCIMOD_ISA names. False if that cannot run."""
+    cdef const char* wanted = getenv("BCIMOD_ISA")
+    if cpu_has_avx512() and _offer(table, "avx512", wanted):
+        bcm_use_avx512(table)
+    elif cpu_has_avx2() and _offer(table, "avx2", wanted):
+        bcm_use_avx2(table)
+    elif _offer(table, "portable", wanted):
+        bcm_use_portable(table)
+    else:
+        return False
+    return True
