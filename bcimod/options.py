@@ -82,7 +82,7 @@ def span(value: Any) -> tuple[float, float]:
 
 
 def names(value: Any) -> tuple[str, ...]:
-    listed = [value] if isinstance(value, str) else value
+    listed = [value] if isinstance(value, str | int) else value
     if not isinstance(listed, Sequence | np.ndarray) or len(listed) == 0:
         raise ValueError("a list of names")
     return tuple(str(name) for name in listed)

@@ -136,6 +136,8 @@ def _responder(
         raise Error(
             f'feedback must be "labels" or two positive shapes such as (2.5, 5), not {feedback!r}'
         ) from None
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise Error(f"seed must be a whole number from 0 up, not {seed!r}")
     rng = np.random.default_rng(seed)
     return lambda trial, decided, label: target.feedback(
         error=simulated_error(decided == label, (first, second), rng), trial=trial
@@ -151,7 +153,7 @@ class _Run:
         self.rows = slice(None) if rows == list(range(len(recording.data))) else np.array(rows)
         self.recording = recording
         owner = {event: name for name, events in model.cues.items() for event in events}
-        cued = sorted((e for e in recording.events if e[1] in owner), key=lambda event: event[0])
+        cued = [event for event in recording.events if event[1] in owner]
         self.cues = [sample for sample, _ in cued]
         self.names = [name for _, name in cued]
         self.labels = [owner[name] for name in self.names]

@@ -102,7 +102,6 @@ def gather(recordings: list[Recording], cues: Cues, channels: Sequence[str] | No
         except Error as error:
             raise Error(f"recording {number}: {error}") from None
         cued = [(sample, owner[name]) for sample, name in recording.events if name in owner]
-        cued.sort(key=operator.itemgetter(0))
         runs.append(Run(recording.data, rows, np.array([sample for sample, _ in cued], np.intp)))
         labels += [label for _, label in cued]
     session = Session(

@@ -1,0 +1,96 @@
+"""Arguments that more than one command takes."""
+
+import argparse
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Any
+
+from bcimod.calibration import PIPELINES
+from bcimod.calibration.pipeline import CommonOptions
+from bcimod.classifiers.rules import RuleOptions
+from bcimod.errors import Error
+from bcimod.files import read_bytes
+
+
+def add_classes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--classes",
+        required=True,
+        type=_classes,
+        metavar="NAME=EVENT,...",
+        help="such as left=T1,right=T2; name a class again to give it another event",
+    )
+
+
+def _classes(text: str) -> dict[str, list[str]]:
+    classes = defaultdict(list)
+    for part in text.split(","):
+        name, _, event = (word.strip() for word in part.partition("="))
+        if not (name and event):
+            raise argparse.ArgumentTypeError(f"{part!r} is not NAME=EVENT, as in left=T1,right=T2")
+        classes[name].append(event)
+    return dict(classes)
+
+
+def _option_fields() -> Iterator["Field[Any]"]:
+    seen = set()
+    for kind in (*(recipe.options for recipe in PIPELINES.values()), CommonOptions, RuleOptions):
+        for each in fields(kind):
+            if each.name not in seen:
+                seen.add(each.name)
+                yield each
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """A flag for each option of `calibrate`."""
+    group = parser.add_argument_group("calibration options")
+    for each in _option_fields():
+        is_switch = isinstance(each.default, bool)
+        group.add_argument(
+            f"--{each.name.replace('_', '-')}",
+            dest=f"option_{each.name}",
+            metavar="BOOL" if is_switch else "VALUE",
+            nargs="?" if is_switch else None,
+            const="true" if is_switch else None,
+            help=each.metadata["summary"].replace("%", "%%"),
+        )
+
+
+def given_options(args: argparse.Namespace) -> dict[str, Any]:
+    texts = {each.name: getattr(args, f"option_{each.name}") for each in _option_fields()}
+    values = {name: parse_value(text) for name, text in texts.items() if text is not None}
+    if "channels" in values:  # a name such as "01" is not a number
+        values["channels"] = texts["channels"].split(",")
+    return values
+
+
+def parse_value(text: str) -> Any:
+    """A number, true or false, a list with commas, the contents of a .json file, or text."""
+    if text.lower().endswith(".json"):
+        data = read_bytes(text)
+        try:
+            return json.loads(data)
+        except (ValueError, RecursionError) as error:
+            raise Error(f"{text} is not valid JSON in UTF-8 or UTF-16: {error}") from None
+    if "," in text:
+        return tuple(parse_value(part.strip()) for part in text.split(","))
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def check_output(output: str, inputs: Iterable[str]) -> None:
+    """Refuse now what would fail after the work, or would destroy an input."""
+    target = Path(output)
+    if target.is_dir():
+        raise Error(f"cannot write {output}: it is a folder")
+    if not target.parent.is_dir():
+        raise Error(f"cannot write {output}: there is no folder {target.parent}")
+    if target.exists() and any(Path(each).exists() and target.samefile(each) for each in inputs):
+        raise Error(f"cannot write {output}: it is one of the files to read")

@@ -1,0 +1,74 @@
+"""`bcimod demo`: the whole job on a simulated user, through a real server."""
+
+import argparse
+import json
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import bcimod
+from bcimod.blocks import Events
+from bcimod.bridge.launch import LocalServer
+from bcimod.playback import play, summarise
+from bcimod.results import Output
+from bcimod.simulation import simulate
+
+CLASSES = {"left": "left", "right": "right"}
+BLOCK = 16
+
+
+class _TimedClient(bcimod.Client):
+    def __init__(self, endpoint: str, model: bcimod.Model) -> None:
+        super().__init__(endpoint, ch_names=model._needed)
+        self.seconds: list[float] = []
+
+    def process(self, block: ArrayLike, events: Events = ()) -> Output:
+        start = time.perf_counter()
+        out = super().process(block, events)
+        self.seconds.append(time.perf_counter() - start)
+        return out
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="report as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    def say(line: str) -> None:
+        if not args.json:
+            print(line, flush=True)
+
+    say("These data are simulated: a user whose signals shift between two days.")
+    first, second = simulate(day=1, trials=60), simulate(day=2, trials=100)
+    static = bcimod.calibrate(first, CLASSES, adapt="none")
+    adaptive = bcimod.calibrate(first, CLASSES)
+    say(
+        f"Day 1: calibrated on {len(first.events)} trials of {len(first.ch_names)} channels; "
+        f"cross-validated accuracy {adaptive.calibration['accuracy']:.0%}"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "demo.bcimod")
+        adaptive.save(path)
+        with LocalServer(path) as server, _TimedClient(server.endpoint, adaptive) as client:
+            say(f"Day 2: streaming {len(second.events)} trials to the server at {server.endpoint}")
+            streamed = summarise(play(client, adaptive, second, BLOCK))
+
+    median, p99 = np.percentile(client.seconds, [50, 99]) * 1e6
+    report = {
+        "simulated": True,
+        "static_accuracy": bcimod.replay(static, second, BLOCK).accuracy,
+        "adaptive_accuracy": streamed.accuracy,
+        "latency_us": {"median": median, "p99": p99},
+    }
+    say(f"  static accuracy    {report['static_accuracy']:.0%}")
+    say(f"  adaptive accuracy  {streamed.accuracy:.0%}  (learned without labels)")
+    say(
+        f"  latency            {median:.0f} us a block, there and back (99% under {p99:.0f} us); "
+        f"a block lasts {BLOCK / second.sfreq * 1e3:.0f} ms"
+    )
+    if args.json:
+        print(json.dumps(report))
+    return 0
