@@ -1,0 +1,179 @@
+"""The way to the server, which never holds up BCI2000.
+
+BCI2000's modules run in lock-step, so a thread of its own talks to the server. The blocks of a
+short delay queue up and are decoded in order. Those of a long one are dropped.
+"""
+
+import contextlib
+import math
+import threading
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+import numpy as np
+from numpy.typing import NDArray
+
+import bcimod
+from bcimod.bridge.launch import LocalServer
+from bcimod.errors import Error, warn
+from bcimod.plugins.bci2000.settings import Settings
+from bcimod.plugins.bci2000.wire import Layout
+from bcimod.results import Output, Trial
+
+_OPEN_TIMEOUT = 5.0  # seconds, as are the following
+_TIMEOUT = 2.0
+_BACKLOG = 10.0
+_RETRY_PAUSE = 1.0
+_WINDOW_SLACK = 0.1
+
+
+class Link:
+    """A stream on the user's server, or on one of its own that it restarts if need be."""
+
+    def __init__(self, settings: Settings, layout: Layout, spare_dir: str) -> None:
+        self._settings, self._layout = settings, layout
+        self._state_dir = settings.state_dir or spare_dir
+        self._server: LocalServer | None = None
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._stop_server)
+            self._client = stack.enter_context(self._connect())
+            self.model = self._client.info
+            if settings.server and settings.model:
+                self._compare_models()
+            if not settings.learning:
+                self._client.pause()
+            self._client.timeout = _TIMEOUT
+            self._worker = stack.enter_context(ThreadPoolExecutor(1))
+            self._cleanup = stack.pop_all()
+
+        self.decided: deque[Trial] = deque()  # for the caller to take, late ones included
+        self._pending: deque[Future[Output | None]] = deque()
+        self._sent = 0  # the worker reads this; what follows is the worker's alone
+        self._drop_until = 0
+        self._broken = True  # the next block does not continue the last one
+        self._since_cue = 0.0
+        self._trial: int | None = None  # that of the last cue, once it is decided
+        self._trouble = ""
+
+    def decode(
+        self, block: NDArray[np.generic], events: list[tuple[int, str]], error: float | None
+    ) -> Output | None:
+        """The block's result, or None if it is not there in time. `error` precedes the block."""
+        self._collect()
+        behind = bool(self._pending)
+        self._sent += 1
+        self._pending.append(self._worker.submit(self._decode, self._sent, block, events, error))
+        if not behind:
+            wait(self._pending, min(self._settings.timeout, threading.TIMEOUT_MAX))
+        output = self._collect()
+        return None if self._pending else output
+
+    def end_run(self, error: float | None) -> None:
+        """Finish the last trial with `error`. The next block begins a new run."""
+        self._worker.submit(self._end_run, self._sent, error)
+        self._pending.clear()
+        self.decided.clear()
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _connect(self) -> "bcimod.Client":
+        settings = self._settings
+        if not settings.server:
+            self._server = LocalServer(settings.model, self._state_dir)
+        return bcimod.Client(
+            self._server.endpoint if self._server else settings.server,
+            sfreq=self._layout.sfreq,
+            ch_names=self._layout.ch_names,
+            stream=settings.stream,
+            timeout=_OPEN_TIMEOUT,
+            keys=settings.keys if settings.server and settings.keys else None,
+        )
+
+    def _compare_models(self) -> None:
+        path, server = self._settings.model, self._settings.server
+        if bcimod.load(path)._identity != self.model.identity:
+            raise Error(f"{server} does not serve {path}; clear BcimodModel or BcimodServer")
+
+    def _stop_server(self) -> None:
+        if self._server:
+            self._server.close()
+
+    def _collect(self) -> Output | None:
+        """Take in the results that have come, and give the newest."""
+        output = None
+        while self._pending and self._pending[0].done():
+            if output := self._pending.popleft().result():
+                self.decided.extend(output.trials)
+        return output
+
+    # The worker's thread runs the rest.
+
+    def _decode(
+        self,
+        index: int,
+        block: NDArray[np.generic],
+        events: list[tuple[int, str]],
+        error: float | None,
+    ) -> Output | None:
+        if (self._sent - index) * self._layout.duration > _BACKLOG:
+            self._drop_until = max(self._drop_until, self._sent - 1)
+        if index <= self._drop_until:
+            self._broken = True
+            return None
+        try:
+            self._revive_server()
+            if self._broken:
+                self._client.new_run()
+                self._broken, self._trial = False, None
+            self._report(error)
+            output = self._client.process(block, events)
+        except Exception as trouble:  # whatever it is, the participant's run must go on
+            self._fail(trouble)
+            return None
+        self._trouble = ""
+        self._follow_trial(output, events)
+        return output
+
+    def _end_run(self, index: int, error: float | None) -> None:
+        try:
+            if index > self._drop_until and not self._broken:
+                self._report(error)
+        except Error as trouble:
+            self._fail(trouble)
+        self._broken = True
+
+    def _revive_server(self) -> None:
+        if self._server and not self._server.alive():
+            self._server.close()
+            self._server = LocalServer(self._settings.model, self._state_dir, self._server.endpoint)
+
+    def _fail(self, trouble: Exception) -> None:
+        # A timeout has waited already. Anything else would come back at once.
+        pause = 0.0 if isinstance(trouble, bcimod.Client.Timeout) else _RETRY_PAUSE
+        self._drop_until = self._sent + math.ceil(pause / self._layout.duration)
+        self._broken = True
+        text = str(trouble) if isinstance(trouble, Error) else repr(trouble)
+        if text != self._trouble:
+            self._trouble = text
+            warn(text)
+
+    def _report(self, error: float | None) -> None:
+        if error is not None and self._trial is not None:
+            trial, self._trial = self._trial, None
+            # A server that has restarted since the decision no longer knows the trial.
+            try:
+                self._client.feedback(error=error, trial=trial)
+            except bcimod.Client.Timeout:
+                raise
+            except Error as refusal:
+                warn(f"an error signal was not used: {refusal}")
+
+    def _follow_trial(self, output: Output, events: list[tuple[int, str]]) -> None:
+        """Find the last cue's trial. One that is decided too soon belongs to an earlier cue."""
+        self._since_cue += self._layout.duration
+        if output.trials and self._since_cue >= self.model.window[1] - _WINDOW_SLACK:
+            self._trial = output.trials[-1].id
+        if events:
+            self._since_cue = self._layout.duration - events[-1][0] / self._layout.sfreq
+            self._trial = None
