@@ -17,8 +17,10 @@ from bcimod.calibration.spatial import (
     reject_by_variance,
     trial_covariances,
 )
+from bcimod.classifiers.covariate_shift import sub_window_features
 from bcimod.classifiers.rules import RuleOptions, start_rule
 from bcimod.errors import Error
+from bcimod.modelfile import Entries
 from bcimod.options import Options, option, or_auto, span, switch, whole
 
 # What "auto" chooses from. The first of each wins a tie.
@@ -36,6 +38,7 @@ class CspOptions(Options):
     normalised: bool = option(False, switch, "csp: take each variance as a share of their sum")
     reject: bool = option(True, switch, "csp: leave out trials and channels of odd variance")
     best_pair: bool = option(False, switch, "csp: keep only the two classes that differ most")
+    sub_windows: int = option(1, whole(1, 100), "csp with (b)iwlda: windows to cut from each trial")
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class _Choice:
 
 class Csp:
     def __init__(self, probe: Probe, options: CspOptions, rule: str, rates: RuleOptions) -> None:
+        if options.sub_windows > 1 and rule not in ("iwlda", "biwlda"):
+            raise Error(f"sub_windows is an option of iwlda and biwlda, not of {rule}")
         self.probe, self.options, self.rule, self.rates = probe, options, rule, rates
         self.labels = probe.session.labels
         usable = tuple(band for band in BANDS if band[1] < probe.session.sfreq / 2)
@@ -119,6 +124,14 @@ class _CspFit:
         predicted = np.take(self.choice.classes, lda.logits(self._features(trials)).argmax(axis=1))
         return np.where(np.isin(self.csp.labels[trials], self.choice.classes), predicted, -1)
 
+    def _parts(self, probe: Probe, front_end: Entries) -> Floats:
+        """The features of the sub-windows of each healthy trial."""
+        frames, count = probe.trial_frames, self.csp.options.sub_windows
+        if frames // count < 8:
+            raise Error(f"{count} sub_windows would each hold fewer than 8 samples")
+        stops = probe.trials(front_end, len(self.filters))
+        return np.array([sub_window_features(engine, frames, count) for _, engine in stops])
+
     def finish(self) -> Product:
         csp, choice = self.csp, self.choice
         probe = replace(csp.probe, window=choice.window).keeping(self.channels)
@@ -126,7 +139,9 @@ class _CspFit:
         front_end = csp_front_end(self.filters, choice.band, session.sfreq, csp.options.normalised)
         numbers, whole, brief = probe.features(front_end, len(self.filters))
         used = np.isin(numbers, self.trials)
-        classifier = start_rule(csp.rule, whole[used], self._classes(numbers[used]), csp.rates)
+        parts = self._parts(probe, front_end)[used] if csp.options.sub_windows > 1 else None
+        y = self._classes(numbers[used])
+        classifier = start_rule(csp.rule, whole[used], y, csp.rates, parts)
         shift = {"block.shift": np.mean(whole[used] - brief[used], axis=0)}
         cues = dict(pair for k, pair in enumerate(session.cues.items()) if k in choice.classes)
         return Product(

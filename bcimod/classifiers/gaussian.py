@@ -13,6 +13,7 @@ class Gaussians:
     covariances: Floats  # classes x features x features
     counts: Floats
     floor: Floats  # the least variance that adaptation may credit a feature with
+    shrinkage: float = 0.0  # of the covariances, on average
 
     @property
     def centre(self) -> Floats:
@@ -31,6 +32,11 @@ class Gaussians:
         """Vidaurre's global covariance: Σ + δδᵀ/4 with two classes."""
         return self.within + self.offsets.T @ self.offsets / len(self.means)
 
+    def discriminant(self, covariance: Floats) -> tuple[Floats, Floats]:
+        """LDA's weights and bias for each class, to apply to `x - centre`."""
+        weights = np.asarray(np.linalg.solve(covariance, self.offsets.T).T, np.float64)
+        return weights, -0.5 * np.sum(weights * self.offsets, axis=1)
+
 
 def fit_gaussians(x: Floats, y: Indices, shrinkage: float | str | None) -> Gaussians:
     """Estimate each class of `y`, numbered from 0. The covariances are never singular."""
@@ -38,13 +44,14 @@ def fit_gaussians(x: Floats, y: Indices, shrinkage: float | str | None) -> Gauss
     spread = x.var(axis=0)
     varies = spread > (1e-10 * np.abs(x).max(axis=0)) ** 2 + 1e-200
     spread[~varies] = spread[varies].mean() if varies.any() else 1.0
-    covariances = np.array([_covariance(group, shrinkage, spread) for group in groups])
+    covariances, amounts = zip(*(_covariance(g, shrinkage, spread) for g in groups), strict=True)
     means = np.array([group.mean(axis=0) for group in groups])
-    return Gaussians(means, covariances, np.bincount(y).astype(float), 1e-8 * spread)
+    counts = np.bincount(y).astype(float)
+    return Gaussians(means, np.array(covariances), counts, 1e-8 * spread, float(np.mean(amounts)))
 
 
-def _covariance(x: Floats, shrinkage: float | str | None, spread: Floats) -> Floats:
-    """Shrunk towards its diagonal, so that the units of a feature do not matter."""
+def _covariance(x: Floats, shrinkage: float | str | None, spread: Floats) -> tuple[Floats, float]:
+    """Shrunk towards its diagonal, so that the units of a feature do not matter; and how far."""
     centred = x - x.mean(axis=0)
     covariance: Floats = centred.T @ centred / len(x)
     variance = covariance.diagonal().copy()
@@ -58,4 +65,4 @@ def _covariance(x: Floats, shrinkage: float | str | None, spread: Floats) -> Flo
     covariance = (1 - amount) * covariance + amount * np.diag(variance)
     if np.linalg.eigvalsh(covariance / np.sqrt(spread) / np.sqrt(spread)[:, None])[0] < 1e-6:
         covariance += np.diag(1e-6 * spread)
-    return covariance
+    return covariance, amount

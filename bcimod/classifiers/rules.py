@@ -1,6 +1,7 @@
 """The table of adaptation rules, their options, and the state that each starts from.
 
-The steps are in native/classifier. docs/methods.md describes the rules.
+The steps are in native/classifier, but for the three that refits.py lists. docs/methods.md
+describes the rules.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 from bcimod.arrays import Floats, Indices
 from bcimod.channels import listing
 from bcimod.classifiers.gaussian import Gaussians, fit_gaussians
+from bcimod.classifiers.weighted_lda import STRENGTHS
 from bcimod.errors import Error
 from bcimod.modelfile import Entries
 from bcimod.options import Options, choice, number, option, or_auto, switch, whole
@@ -37,7 +39,27 @@ class RuleOptions(Options):
         "incremental: clusters, output or labels",
     )
     gate: float = option(0.0, number(0, 1), "incremental: the least probability to learn from")
-    first_trials: int | None = option(None, whole(2), "initial-bias: the trials to wait for")
+    first_trials: int | None = option(
+        None, whole(2, 10_000), "the trials to wait for: 20 for initial-bias, 40 for (b)iwlda"
+    )
+    last_trials: int = option(60, whole(4, 10_000), "alda: the trials that it looks back on")
+    importance: str = option(
+        "kliep", choice("kliep", "ulsif", "equal"), "(b)iwlda: kliep, ulsif or equal weights"
+    )
+    regulariser: str = option("ridge", choice(*STRENGTHS), "(b)iwlda: ridge or flattening")
+    strength: float | str = option(
+        "auto", or_auto(number(0, 1e12)), "(b)iwlda: the regulariser's λ, or auto"
+    )
+    bags: int = option(30, whole(1, 1000), "biwlda: the classifiers to average")
+    bag_share: float = option(0.8, number(0.1, 1), "biwlda: the share of the trials in each")
+    refit_seed: int = option(0, whole(0, 2**32 - 1), "(b)iwlda: seeds the kernels and the bags")
+    swap_delay: int = option(2, whole(0, 10_000), "(b)iwlda: trials from the refit to its use")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = self.strength
+        if self.regulariser == "flattening" and not isinstance(given, str) and given > 1:
+            raise Error(f"strength must be from 0 to 1 for flattening, not {given:g}")
 
 
 @dataclass(frozen=True)
@@ -47,6 +69,7 @@ class Training:
     x: Floats
     y: Indices
     options: RuleOptions
+    parts: Floats | None = None  # trials x windows x features, if each trial was also cut up
 
     @cached_property
     def gaussians(self) -> Gaussians:
@@ -69,8 +92,7 @@ def linear(centre: Floats, offsets: Floats, weights: Floats, bias: Floats) -> En
 
 def discriminant(g: Gaussians, covariance: Floats) -> Entries:
     """LDA, as a fixed classifier."""
-    weights = np.linalg.solve(covariance, g.offsets.T).T
-    return linear(g.centre, g.offsets, weights, -0.5 * np.sum(weights * g.offsets, axis=1))
+    return linear(g.centre, g.offsets, *g.discriminant(covariance))
 
 
 def waiting_room(features: int) -> Entries:
@@ -115,6 +137,50 @@ def _cmac(t: Training) -> Entries:
     return _by_class(t) | {"centred": t.options.centred}
 
 
+def _alda(t: Training) -> Entries:
+    """The window starts with the last calibration trials, equally many of each class."""
+    (classes, size), length = t.gaussians.means.shape, t.options.last_trials
+    if length < (least := max(size, 2 * classes)):
+        raise Error(
+            f"alda cannot estimate {classes} classes of {size} features from {length} trials; "
+            f"set last_trials to {least} or more"
+        )
+    age = np.empty(len(t.y), np.intp)
+    for k in range(classes):
+        age[t.y == k] = np.arange(np.sum(t.y == k))[::-1]
+    kept = np.argsort(-age, kind="stable")[-length:]
+    recent = np.zeros((length, classes + size))
+    recent[-len(kept) :] = np.hstack([np.eye(classes)[t.y[kept]], t.x[kept]])
+    return _by_class(t) | {"shrinkage": t.gaussians.shrinkage, "state.recent": recent}
+
+
+def _iwlda(t: Training) -> Entries:
+    options, entries = t.options, _lda(t)
+    parts = t.x[:, None] if t.parts is None else t.parts
+    shift = t.x.mean(axis=0) - parts.mean(axis=(0, 1))  # short windows have a lower log variance
+    first, second = entries["state.weights"]
+    fixed = not isinstance(options.strength, str)
+    return entries | {
+        "refit.features": parts + shift,
+        "refit.shift": shift,
+        "refit.classes": t.y,
+        "refit.spread": np.std(t.x @ (second - first)),
+        "refit.importance": options.importance,
+        "refit.regulariser": options.regulariser,
+        "refit.strengths": options.strength if fixed else STRENGTHS[options.regulariser],
+        "refit.bags": 1,
+        "refit.share": 1,
+        "refit.seed": options.refit_seed,
+        "refit.delay": options.swap_delay,
+        "state.seen": 0,
+        "state.collected": np.zeros((options.first_trials or 40, *parts.shape[1:])),
+    }
+
+
+def _biwlda(t: Training) -> Entries:
+    return _iwlda(t) | {"refit.bags": t.options.bags, "refit.share": t.options.bag_share}
+
+
 def _incremental(t: Training) -> Entries:
     g = t.gaussians
     return (
@@ -133,6 +199,7 @@ def _incremental(t: Training) -> Entries:
 class Rule:
     start: Callable[[Training], Entries]
     uses: str = "nothing"  # or "labels", or "errors", for which a label will do too
+    binary: bool = False
 
 
 RULES = {
@@ -145,7 +212,10 @@ RULES = {
     "initial-bias": Rule(_initial_bias, "labels"),
     "cmac": Rule(_cmac, "errors"),
     "csem": Rule(_by_class, "errors"),
+    "alda": Rule(_alda, "errors"),
     "incremental": Rule(_incremental),
+    "iwlda": Rule(_iwlda, binary=True),
+    "biwlda": Rule(_biwlda, binary=True),
 }
 
 
@@ -159,9 +229,19 @@ def uses(name: str, options: RuleOptions) -> str:
     return "labels" if name == "incremental" and options.teacher == "labels" else RULES[name].uses
 
 
-def start_rule(name: str, x: Floats, y: Indices, options: RuleOptions) -> Entries:
+def start_rule(
+    name: str, x: Floats, y: Indices, options: RuleOptions, parts: Floats | None = None
+) -> Entries:
     """The model entries of a classifier that adapts by the rule `name`."""
-    entries = find_rule(name).start(Training(x, y, options)) | {
+    rule, classes = find_rule(name), y.max() + 1
+    if rule.binary and classes > 2:
+        # The second sentence is the one that scikit-learn asks of such a classifier.
+        raise Error(
+            f"{name} cannot take {classes} classes. Only binary classification is supported."
+        )
+    if classes > MAX_CLASSES:
+        raise Error(f"there must be 2 to {MAX_CLASSES} classes, not {classes}")
+    entries = rule.start(Training(x, y, options, parts)) | {
         "rule": name,
         "rate": options.rate,
         "diff_rate": options.diff_rate,

@@ -1,0 +1,199 @@
+"""The adaptation rules as a scikit-learn classifier, on the classifier that the engine uses."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_X_y, validate_data
+
+from bcimod import _native, modelfile
+from bcimod.arrays import Floats
+from bcimod.classifiers.feedback import evidence
+from bcimod.classifiers.refits import refit_for
+from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, start_rule, uses
+from bcimod.errors import Error
+from bcimod.modelfile import Entries
+from bcimod.options import pick
+
+
+class _NotFitted(Error, NotFittedError):  # type: ignore[misc]
+    pass
+
+
+class _WrongType(Error, TypeError):
+    pass
+
+
+@contextmanager
+def _one_line_errors() -> Iterator[None]:
+    """Raise scikit-learn's complaints as `Error`, without the arrays and the advice they print."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        first, *rest = str(error).splitlines() or [""]
+        hints = [line for line in rest if line.startswith(("Reshape", "Feature names", "- "))]
+        kind = _WrongType if isinstance(error, TypeError) else Error
+        raise kind(re.sub(r"instead:$", "instead.", first) + " ".join(["", *hints])) from None
+
+
+class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """Linear discriminant analysis that goes on learning, by a rule from the literature.
+
+    `fit` calibrates it and `update` adapts it by one trial; predicting never changes it. A pickle
+    or a deep copy keeps what it has learned. docs/methods.md gives each rule, its paper and its
+    parameters; a rule ignores those of the others. They take effect at the next `fit`.
+
+    After `fit`, `classes_` holds the sorted classes, and `coef_` and `intercept_` the present
+    linear function, shaped as in scikit-learn.
+    """
+
+    def __init__(
+        self,
+        rule: str = "cmac",
+        *,
+        rate: float = RuleOptions.rate,
+        diff_rate: float = RuleOptions.diff_rate,
+        cov_rate: float = RuleOptions.cov_rate,
+        shrinkage: float | str | None = RuleOptions.shrinkage,
+        centred: bool = RuleOptions.centred,
+        form: str = RuleOptions.form,
+        teacher: str = RuleOptions.teacher,
+        gate: float = RuleOptions.gate,
+        first_trials: int | None = RuleOptions.first_trials,
+        last_trials: int = RuleOptions.last_trials,
+        importance: str = RuleOptions.importance,
+        regulariser: str = RuleOptions.regulariser,
+        strength: float | str = RuleOptions.strength,
+        bags: int = RuleOptions.bags,
+        bag_share: float = RuleOptions.bag_share,
+        refit_seed: int = RuleOptions.refit_seed,
+        swap_delay: int = 0,  # no signal is waiting here
+    ) -> None:
+        self.rule = rule
+        self.rate = rate
+        self.diff_rate = diff_rate
+        self.cov_rate = cov_rate
+        self.shrinkage = shrinkage
+        self.centred = centred
+        self.form = form
+        self.teacher = teacher
+        self.gate = gate
+        self.first_trials = first_trials
+        self.last_trials = last_trials
+        self.importance = importance
+        self.regulariser = regulariser
+        self.strength = strength
+        self.bags = bags
+        self.bag_share = bag_share
+        self.refit_seed = refit_seed
+        self.swap_delay = swap_delay
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> "AdaptiveLDA":
+        """Calibrate on trials x features, in order of time. If it is refused, nothing changes."""
+        find_rule(self.rule)
+        options = RuleOptions(**pick(RuleOptions, vars(self)))
+        with _one_line_errors():
+            x, labels = check_X_y(X, y, dtype=np.float64, estimator=self)
+            check_classification_targets(labels)
+            classes, indices = np.unique(labels, return_inverse=True)
+        if len(classes) < 2:
+            raise Error("y holds only one class, and at least two are needed")
+        if np.abs(x).max() > 1e100:
+            raise Error("X holds values too large to square")
+        classifier = _open(modelfile.pack(start_rule(self.rule, x, indices, options)))
+        with _one_line_errors():
+            validate_data(self, X, skip_check_array=True)
+        self.classes_: NDArray[Any] = classes
+        self._classifier = classifier
+        self._names: list[object] = classes.tolist()
+        self._learns = self.rule != "none"
+        self._needs_label = uses(self.rule, options) == "labels"
+        return self
+
+    def update(self, x: ArrayLike, label: object = None, error: float | None = None) -> bool:
+        """One step of the rule on one feature vector.
+
+        `label` is its true class, and `error` the probability that `predict` is wrong about it
+        now. A rule takes what it has a use for, the label first. Returns False if there is no
+        step to take: the rule is "none", or needs a label and got none.
+        """
+        classifier = self._fitted()
+        if label is None and error is None:
+            index, probability = -1, -1.0
+        else:
+            index, probability = evidence(self._names, label, error)
+        if getattr(x, "ndim", 1) == 2 and np.shape(x)[0] == 1:  # as a transformer returns it
+            x = np.asarray(x)[0]
+        classifier.update(x, index, probability)
+        return self._learns and (index >= 0 or not self._needs_label)
+
+    def decision_function(self, X: ArrayLike) -> Floats:
+        """With two classes a score per trial, positive for `classes_[1]`; else one per class."""
+        logits = self._logits(X)
+        return logits[:, 1] - logits[:, 0] if len(self.classes_) == 2 else logits
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        winners = self._logits(X).argmax(axis=1)
+        return np.asarray(self.classes_[winners])
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        return np.asarray(softmax(self._logits(X), axis=1))
+
+    @property
+    def coef_(self) -> Floats:
+        return self._linear_function()[0]
+
+    @property
+    def intercept_(self) -> Floats:
+        return self._linear_function()[1]
+
+    def _linear_function(self) -> tuple[Floats, Floats]:
+        state = self._state()
+        if state.get("bayesian", [0])[0]:
+            raise AttributeError("the Bayesian form is not linear")
+        weights = state["state.weights"].reshape(len(self.classes_), -1)
+        bias = state["state.bias"] - weights @ state["state.centre"]
+        return (np.diff(weights, axis=0), np.diff(bias)) if len(bias) == 2 else (weights, bias)
+
+    def _state(self) -> Entries:
+        return modelfile.view(memoryview(self._fitted()._image()))
+
+    def _logits(self, X: ArrayLike) -> Floats:
+        classifier = self._fitted()
+        with _one_line_errors():
+            x = validate_data(self, X, dtype=np.float64, reset=False)
+        return classifier.logits(x)
+
+    def _fitted(self) -> _native.FeatureClassifier:
+        try:
+            return self._classifier
+        except AttributeError:
+            raise _NotFitted("this AdaptiveLDA is not fitted yet; call fit first") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if "_classifier" in state:
+            state["_classifier"] = modelfile.seal(self._classifier._image())
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_classifier" in state:
+            self._classifier = _open(state["_classifier"])
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        rule = RULES.get(str(self.rule))
+        tags.classifier_tags.multi_class = not (rule and rule.binary)
+        return tags
+
+
+def _open(data: bytes) -> _native.FeatureClassifier:
+    return _native.FeatureClassifier(data, refit_for(modelfile.unpack(data), None))

@@ -1,0 +1,94 @@
+"""`alda`: Llera's batch EM with an error signal, over a sliding window of trials."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from bcimod import modelfile
+from bcimod.arrays import Floats
+from bcimod.classifiers.gaussian import Gaussians
+from bcimod.classifiers.stored import number, numbers
+from bcimod.modelfile import Entries
+
+MAX_ITERATIONS = 100
+TOLERANCE = 1e-4  # on the change of any responsibility
+
+
+def intention(classes: int, decided: int, label: int, error: float) -> Floats:
+    """Equation 1: what feedback says of a trial's class. `label` and `error` are -1 if unknown."""
+    if label >= 0:
+        decided, error = label, 0.0
+    if error < 0:
+        return np.full(classes, 1 / classes)
+    return np.where(np.arange(classes) == decided, 1 - error, error / (classes - 1))
+
+
+def responsibilities(x: Floats, priors: Floats, g: Gaussians) -> Floats:
+    """Equation 4. Like `priors`, the result is trials x classes."""
+    factors = np.linalg.cholesky(g.covariances)
+    white = np.linalg.solve(factors, x.T - g.means[:, :, None])
+    sizes = np.log(np.einsum("kii->ki", factors)).sum(axis=1)
+    with np.errstate(over="ignore"):
+        distances = np.minimum(np.sum(white**2, axis=1), 1e300)
+    logs = np.where(priors > 0, -0.5 * distances.T - sizes, -np.inf)
+    shares = priors * np.exp(logs - logs.max(axis=1, keepdims=True))
+    return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+
+
+def iterate(x: Floats, priors: Floats, g: Gaussians, shrinkage: float) -> Iterator[Gaussians]:
+    """The estimates after each pass through equations 4, 6 and 7, until they settle.
+
+    A class that is given less than two trials in all stays as it was, since it would collapse.
+    """
+    diagonal = np.eye(x.shape[1])
+    last = np.full(priors.shape, np.inf)
+    while True:
+        shares = responsibilities(x, priors, g)
+        if np.abs(shares - last).max() < TOLERANCE:
+            return
+        last, counts = shares, shares.sum(axis=0)
+        means, covariances = g.means.copy(), g.covariances.copy()
+        for k in np.flatnonzero(counts >= 2):
+            part = shares[:, k] / counts[k]
+            means[k] = part @ x
+            centred = x - means[k]
+            scatter = (centred.T * part) @ centred
+            variances = (shrinkage + 1e-10) * scatter.diagonal() + g.floor
+            covariances[k] = (1 - shrinkage) * scatter + diagonal * variances
+        g = Gaussians(means, covariances, counts, g.floor)
+        yield g
+
+
+class BatchEm:
+    """The step of `alda`. "state.recent" has a row a trial: its `intention`, then its features."""
+
+    def __init__(self, entries: Entries) -> None:
+        self.classes, self.size = len(entries["state.bias"]), len(entries["state.centre"])
+        self.shrinkage = number(entries, "shrinkage", 0, 1)
+        self.floor = numbers(entries, "floor", self.size, low=1e-300)
+        self._arrays(entries)
+
+    def _arrays(self, entries: Entries) -> tuple[Floats, Floats]:
+        return (
+            numbers(entries, "state.recent", -1, self.classes + self.size),
+            numbers(entries, "state.covariance", self.classes, self.size, self.size),
+        )
+
+    def __call__(
+        self, image: memoryview, x: Floats, decided: int, label: int, error: float
+    ) -> bool:
+        state = modelfile.view(image)
+        recent, covariances = self._arrays(state)
+        recent[:-1] = recent[1:]
+        recent[-1] = np.concatenate([intention(self.classes, decided, label, error), x])
+        priors, points = np.hsplit(recent[recent[:, : self.classes].any(axis=1)], [self.classes])
+
+        means = state["state.centre"] + state["state.offsets"].reshape(self.classes, self.size)
+        start = Gaussians(means, covariances, priors.sum(axis=0), self.floor)
+        *_, g = islice(iterate(points, priors, start, self.shrinkage), MAX_ITERATIONS)
+        weights, bias = g.discriminant(g.within)
+        covariances[:] = g.covariances
+        state["state.centre"][:], state["state.offsets"][:] = g.centre, g.offsets.ravel()
+        state["state.weights"][:], state["state.bias"][:] = weights.ravel(), bias
+        return False

@@ -1,0 +1,132 @@
+"""`iwlda` and `biwlda`, live: collect unlabelled trials, refit on a thread, and swap the result in.
+
+The refit depends on nothing but the stored state. So it need not be saved: a decoder that is
+loaded, reset or restored in the middle of one simply makes it again.
+"""
+
+import weakref
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+
+from bcimod import _native, modelfile
+from bcimod.arrays import Floats
+from bcimod.classifiers import importance
+from bcimod.classifiers.stored import number, numbers, text
+from bcimod.classifiers.weighted_lda import STRENGTHS, draw_bags, iwlda
+from bcimod.errors import warn
+from bcimod.modelfile import Entries
+
+Solution = tuple[Floats, Floats, float]  # the centre, direction and intercept of a score
+
+
+def sub_window_features(engine: _native.Engine, frames: int, count: int) -> Floats:
+    """Cut the newest `frames` into `count` windows that do not overlap. Oldest first."""
+    length = frames // count
+    return np.array([engine._features(length, ago * length) for ago in reversed(range(count))])
+
+
+class Refitter:
+    """The calibration trials and the settings. Nothing here changes, so threads may share it."""
+
+    def __init__(self, entries: Entries) -> None:
+        size = len(entries["state.centre"])
+        self.y = numbers(entries, "refit.classes", -1, low=0, high=1).astype(np.intp)
+        self.x = numbers(entries, "refit.features", len(self.y), -1, size)
+        self.method = text(entries, "refit.importance", "kliep", "ulsif", "equal")
+        self.regulariser = text(entries, "refit.regulariser", *STRENGTHS)
+        self.strengths = numbers(entries, "refit.strengths", -1, low=0)
+        self.bags = int(number(entries, "refit.bags", 1, 1e6))
+        self.share = number(entries, "refit.share", 0, 1)
+        self.seed = int(number(entries, "refit.seed", 0, 2**32))
+        self.spread = number(entries, "refit.spread", 0, 1e300)
+
+    def fit(self, collected: Floats) -> Solution:
+        """Raises rather than return what is not finite."""
+        with np.errstate(all="raise", under="ignore"):
+            return self._fit(collected)
+
+    def _fit(self, collected: Floats) -> Solution:
+        size = self.x.shape[2]
+        centre = self.x.mean(axis=(0, 1))
+        # One scale for all the features frees the ridge from their unit, and turns nothing.
+        scale = np.sqrt(np.mean((self.x - centre) ** 2))
+        train, test = ((each.reshape(-1, size) - centre) / scale for each in (self.x, collected))
+        rng = np.random.default_rng(self.seed)
+        weights = np.ones(self.x.shape[:2])
+        if self.method != "equal":
+            weights.flat = importance.estimate(self.method, train, test, rng)
+
+        # The solution lies in the span of the trials, which may be far smaller than the features'.
+        basis = np.linalg.svd(train, full_matrices=False)[2]
+        x = (train @ basis.T).reshape(*weights.shape, -1)
+        solutions = [
+            iwlda(x[bag], self.y[bag], weights[bag], self.regulariser, self.strengths)
+            for bag in draw_bags(len(x), self.bags, self.share, rng)
+        ]
+        theta = np.mean(solutions, axis=0)
+        # Least squares has a scale of its own. The user's cursor should keep its speed.
+        theta *= self.spread / np.std(x.mean(axis=1) @ theta[1:])
+        return centre, theta[1:] @ basis / scale, float(theta[0])
+
+
+class CovariateShift:
+    """The step. "state.seen" counts trials up to the swap; "state.collected" holds the first."""
+
+    def __init__(self, entries: Entries, engine: _native.Engine | None) -> None:
+        self.refitter = Refitter(entries)
+        self.shape = self.refitter.x.shape[1:]
+        self.wanted = len(numbers(entries, "state.collected", -1, *self.shape))
+        self.due = self.wanted + int(number(entries, "refit.delay", 0, 1e6))
+        number(entries, "state.seen", 0, self.due)
+        numbers(entries, "state.bias", 2)
+        self.shift = numbers(entries, "refit.shift", self.shape[1])
+        self.frames = int(entries.get("trial.frames", [0])[0])
+        # The engine owns this step, so a strong reference would keep a dropped decoder alive.
+        self.engine = None if engine is None else weakref.proxy(engine)
+        self.job: tuple[Floats, Future[Solution]] | None = None
+
+    def __call__(
+        self, image: memoryview, x: Floats, decided: int, label: int, error: float
+    ) -> bool:
+        state = modelfile.view(image)
+        seen = int(state["state.seen"][0])
+        if seen == self.due:
+            return False
+        collected = state["state.collected"].reshape(-1, *self.shape)
+        if seen < self.wanted:
+            collected[seen] = self._windows(x)
+        seen += 1
+        if seen < self.due:
+            if seen >= self.wanted:
+                self._refit(collected)
+            state["state.seen"][0] = seen
+            return False
+
+        future = self._refit(collected)
+        late = not future.done()
+        failure = future.exception()
+        state["state.seen"][0], self.job = seen, None
+        if failure is not None:
+            warn(f"the refit failed, so the classifier stays as it was: {failure}")
+            return late
+        centre, direction, intercept = future.result()
+        state["state.centre"][:] = centre
+        state["state.weights"][:] = np.concatenate([-direction, direction]) / 2
+        state["state.bias"][:] = -intercept / 2, intercept / 2
+        return late
+
+    def _windows(self, x: Floats) -> Floats:
+        if self.engine is None or self.shape[0] == 1:
+            return x
+        return sub_window_features(self.engine, self.frames, self.shape[0]) + self.shift
+
+    def _refit(self, collected: Floats) -> Future[Solution]:
+        """The refit for these trials, which is started now unless it has been."""
+        # A reset or a checkpoint may have replaced the trials that a job was started for.
+        if self.job is None or not np.array_equal(self.job[0], collected):
+            own = collected.copy()
+            worker = ThreadPoolExecutor(1, "bcimod-refit")
+            self.job = own, worker.submit(self.refitter.fit, own)
+            worker.shutdown(wait=False)
+        return self.job[1]
