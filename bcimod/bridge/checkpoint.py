@@ -46,6 +46,6 @@ class Checkpoint:
                     int(entry["seq"]),
                     bytes.fromhex(entry["reply"]),
                 )
-        except (KeyError, TypeError, ValueError) as error:
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise Error("it is a model, but not a checkpoint") from error
         raise Error(f"it has checkpoint format {version}, and this release reads {FORMAT}")

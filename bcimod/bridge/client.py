@@ -1,30 +1,29 @@
 """A decoder that runs in another process or on another machine."""
 
 import math
-import operator
 import secrets
 import time
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import msgpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bcimod.blocks import Events, as_block, as_events
 from bcimod.bridge import protocol
 from bcimod.bridge.connection import Connection, Timeout
 from bcimod.bridge.protocol import Message, Refusal
 from bcimod.errors import Error, warn
-from bcimod.files import PathLike, write_atomically
+from bcimod.files import PathLike
 from bcimod.model import Model
 from bcimod.results import Output, Trial
 
 __all__ = ["Client", "ModelInfo", "Timeout"]
 
-_FLOAT32 = np.dtype("<f4")
-_FLOAT64 = np.dtype("<f8")
+_SENT_AS_THEY_ARE = (np.dtype("<f4"), np.dtype("<f8"))
 _BUSY_PAUSE = 0.1
 _CLOSE_TIMEOUT = 1.0
 
@@ -134,22 +133,28 @@ class Client:
         """False while learning is paused."""
         return not self._paused
 
-    def process(self, block: ArrayLike, events: Iterable[tuple[int, str]] = ()) -> Output:
+    def process(self, block: ArrayLike, events: Events = ()) -> Output:
         """Decode a block of channels x samples, with its events as (offset, name).
 
         After a `Client.Timeout`, go on with the next block: this one may have arrived.
         """
-        data = self._as_block(block)
-        samples = data.shape[1]
+        if (
+            type(block) is not np.ndarray
+            or block.dtype not in _SENT_AS_THEY_ARE
+            or block.ndim != 2
+            or len(block) != self._channels
+        ):
+            block = as_block(block, self._channels)
+        samples = block.shape[1]
         request = {
             "op": "block",
-            "dtype": "float32" if data.itemsize == 4 else "float64",
+            "dtype": "float32" if block.itemsize == 4 else "float64",
             "samples": samples,
             "start": self._samples,
-            "data": data.tobytes(),
+            "data": block.tobytes(),
         }
-        if type(events) is not tuple or events:
-            request["events"] = _as_events(events)
+        if events is not None and (type(events) not in (list, tuple) or events):
+            request["events"] = as_events(events, samples)
         try:
             reply = self._call(request)
         except Timeout:
@@ -160,11 +165,12 @@ class Client:
         if trials:
             self._next_trial = trials[-1]["id"] + 1
             trials = [
-                Trial(t["id"], t["sample"], t["score"], np.array(t["proba"]), t["label"], t["ok"])
+                Trial(t["id"], t["sample"], t["score"], t["proba"], t["label"], t["ok"])
                 for t in trials
             ]
-        proba, flags = np.array(reply["proba"]), tuple(reply["flags"])
-        return Output(reply["score"], proba, reply["label"], reply["ok"], flags, trials)
+        return Output(
+            reply["score"], reply["proba"], reply["label"], reply["ok"], reply["flags"], trials
+        )
 
     def feedback(
         self, *, error: float | None = None, label: str | None = None, trial: int | None = None
@@ -197,7 +203,7 @@ class Client:
 
     def save(self, path: PathLike) -> None:
         """Write the adapted state as a model file, on this machine."""
-        write_atomically(path, self.state()._to_bytes())
+        self.state().save(path)
 
     def close(self) -> None:
         """Release the stream. This is quick, and raises nothing, even if the server is gone."""
@@ -214,19 +220,6 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _as_block(self, block: ArrayLike) -> "np.ndarray[Any, Any]":
-        try:
-            data = np.asarray(block)
-        except ValueError:
-            raise Error("a block must be an array of channels x samples") from None
-        if data.ndim != 2 or len(data) != self._channels:
-            raise Error(f"a block must be {self._channels} channels x samples, not {data.shape}")
-        if data.dtype is _FLOAT32 or data.dtype is _FLOAT64:
-            return data
-        if data.dtype.kind not in "fiub":
-            raise Error(f"a block must hold real numbers, not {data.dtype}")
-        return data.astype(_FLOAT32 if np.can_cast(data.dtype, _FLOAT32) else _FLOAT64)
 
     def _set_paused(self, paused: bool) -> None:
         self._paused = paused
@@ -311,13 +304,6 @@ def _plain(value: object) -> object:
     if isinstance(value, Sequence):
         return list(value)
     raise TypeError(f"{value!r} is not a usable value")
-
-
-def _as_events(events: Iterable[tuple[int, str]]) -> list[tuple[int, str]]:
-    try:
-        return [(operator.index(offset), name) for offset, name in events]
-    except (TypeError, ValueError):
-        raise Error("events must be pairs of an integer offset and a name") from None
 
 
 def _model_info(opened: Message, endpoint: str) -> ModelInfo:

@@ -29,7 +29,8 @@ class Connection:
         self._secure = keys is not None
         self._answered = False
         self._wait_ms = -1
-        socket = self._socket = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        socket = self._socket
         try:
             socket.linger = 0
             socket.immediate = True  # never hoard old blocks for a server that is down

@@ -64,18 +64,22 @@ class StateFolder:
             return None
 
     def log(self, records: Iterable[Message]) -> None:
-        """Append a line of JSON for each record."""
+        """Append a line of JSON for each record, or for none of them."""
         path = self.path / "trials.jsonl"
         head = {"format": LOG_FORMAT, "model": self._model}
         lines = "".join(json.dumps(head | record) + "\n" for record in records)
+        size = None
         try:
             with path.open("a+b") as file:
                 if size := file.seek(0, os.SEEK_END):
                     file.seek(size - 1)
-                    if file.read(1) != b"\n":  # cut off by a crash or a full disk
+                    if file.read(1) != b"\n":  # cut off by a crash
                         lines = "\n" + lines
                 file.write(lines.encode())
         except OSError as error:
+            if size is not None:  # so that another attempt repeats no line
+                with contextlib.suppress(OSError):
+                    os.truncate(path, size)
             raise Error(f"cannot write {path}: {error.strerror}") from error
 
 

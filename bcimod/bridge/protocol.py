@@ -18,6 +18,7 @@ MAX_SAMPLES = 65536
 MAX_STREAMS = 64
 MAX_TOKEN = 64
 MAX_COUNT = 2**63 - 1
+MAX_TRIAL = 2**53  # leaves the engine room to count on
 
 Message = dict[str, Any]
 T = TypeVar("T")

@@ -15,7 +15,7 @@ from bcimod.bridge.streams import IDLE, Settings, Stream, Streams, alert, stream
 from bcimod.errors import Error
 from bcimod.model import Model
 
-_DTYPES = {"float32": np.dtype("<f4"), "float64": np.dtype("<f8")}
+_DTYPES: dict[str, np.dtype[Any]] = {"float32": np.dtype("<f4"), "float64": np.dtype("<f8")}
 _TIDY_PERIOD = 0.5
 _MAX_MESSAGE = 1000
 
@@ -133,6 +133,8 @@ class Service:
         next_trial = None
         if (reopen := optional(request, "reopen", dict)) is not None:
             next_trial = count(reopen, "next_trial")
+            if next_trial > protocol.MAX_TRIAL:
+                raise Refusal("limit", "next_trial may be at most 2^53")
             if required(reopen, "identity", str) != self._model._identity:
                 raise Refusal("other_model", "the server was restarted with another model")
         stream = self._find(client)
@@ -166,8 +168,7 @@ class Service:
             and {
                 "name": stream.settings.name,
                 "resumed": stream.resumed,
-                "paused": stream.paused,
-                "learning": stream.decoder.learning,
+                "paused": not stream.decoder.learning,
                 "next_trial": stream.decoder._next_trial,
             },
         }
@@ -199,7 +200,8 @@ class Service:
                 "ok": trial.ok,
             }
             trials.append(decision)
-            self._record(stream, "trial", decision | {"flags": out.flags, "paused": stream.paused})
+            context = {"flags": out.flags, "paused": not stream.decoder.learning}
+            self._record(stream, "trial", decision | context)
         return {
             "score": out.score,
             "proba": out.proba.tolist(),

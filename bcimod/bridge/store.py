@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections import deque
 
 from bcimod.bridge.checkpoint import Checkpoint
@@ -13,6 +14,7 @@ from bcimod.files import read_bytes, write_atomically
 REMEMBERED = 128  # names whose last checkpoint stays in memory
 _BACKLOG = 10_000  # records that may wait for a disk that hangs
 _RETRY = 2.0  # seconds between attempts on a disk that fails
+_GRACE = 0.1  # Windows cannot replace a file while, say, a virus scanner has it open
 
 
 class Store:
@@ -64,6 +66,9 @@ class Store:
             self._work.clear()
             last = self._closing
             failures = self._write(self.folder)
+            if failures and not self.trouble:
+                time.sleep(_GRACE)
+                failures = self._write(self.folder)
             if not failures:
                 self.trouble = None
             elif not self.trouble:

@@ -36,7 +36,6 @@ class Stream:
     heard: float  # when the client last spoke
     saved: float  # when the last checkpoint was taken
     resumed: bool = False
-    paused: bool = False
     seq: int = -1  # of the last request that changed it
     reply: bytes = b""  # to that request
     saved_seq: int = -1
@@ -45,7 +44,6 @@ class Stream:
     trouble: str | None = None  # the store's, as last told to the client
 
     def set_paused(self, paused: bool) -> None:
-        self.paused = paused
         (self.decoder.pause if paused else self.decoder.resume)()
 
 

@@ -1,0 +1,75 @@
+"""A 64 x 16 block through `Client` and the server, beside a bare pyzmq and msgpack echo."""
+
+import itertools
+import subprocess
+import sys
+
+import msgpack
+import numpy as np
+import pytest
+import zmq
+
+import bcimod
+from bcimod.bridge.launch import LocalServer
+from bcimod.simulation import simulate
+from tests.bridge.support import PATIENCE, blocks, calibrated, raw_socket
+
+ROUNDS = 20_000
+
+ECHO = """
+import msgpack, zmq
+socket = zmq.Context().socket(zmq.REP)
+socket.rcvtimeo = 60_000
+print(socket.bind_to_random_port("tcp://127.0.0.1"), flush=True)
+while frame := socket.recv():
+    socket.send(msgpack.packb(msgpack.unpackb(frame)))
+"""
+
+pytestmark = pytest.mark.benchmark(group="round trip on loopback, 64 x 16")
+
+
+@pytest.fixture(scope="module")
+def script():
+    source = blocks(simulate(day=2, channels=64), 16)
+    return [(np.ascontiguousarray(b, np.float32), e) for b, e in source if b.shape[1] == 16]
+
+
+def measure(benchmark, function, script):
+    source = itertools.cycle(script)
+    benchmark.pedantic(
+        function, setup=lambda: (next(source), {}), rounds=ROUNDS, warmup_rounds=1000
+    )
+    if benchmark.stats:
+        for percentile in (99, 99.9):
+            seconds = np.percentile(benchmark.stats.stats.data, percentile)
+            benchmark.extra_info[f"p{percentile}"] = float(seconds)
+
+
+def test_bare_echo(benchmark, script):
+    with (
+        subprocess.Popen([sys.executable, "-c", ECHO], stdout=subprocess.PIPE) as echo,
+        raw_socket(f"tcp://127.0.0.1:{int(echo.stdout.readline())}", zmq.REQ) as socket,
+    ):
+
+        def round_trip(block, events):
+            socket.send(msgpack.packb({"data": block.tobytes(), "events": events}))
+            return msgpack.unpackb(socket.recv())
+
+        assert round_trip(*script[0])["data"] == script[0][0].tobytes()
+        measure(benchmark, round_trip, script)
+        socket.send(b"")
+        echo.wait(PATIENCE)
+
+
+@pytest.mark.parametrize("checkpoints", [False, True], ids=["in memory", "with checkpoints"])
+def test_client(benchmark, script, tmp_path, checkpoints):
+    model = calibrated(channels=64)
+    model.save(tmp_path / "model.bcimod")
+    with (
+        LocalServer(tmp_path / "model.bcimod", tmp_path if checkpoints else None) as server,
+        bcimod.Client(server.endpoint, stream="bench", timeout=PATIENCE) as client,
+    ):
+        decoder = bcimod.Decoder(model)
+        for block in script[:200]:
+            assert client.process(*block) == decoder.process(*block)
+        measure(benchmark, client.process, script)

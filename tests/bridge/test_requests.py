@@ -1,0 +1,170 @@
+"""Malformed and oversized requests."""
+
+import contextlib
+import sys
+import tracemalloc
+
+import msgpack
+import numpy as np
+import psutil
+import pytest
+import zmq
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from zmq.utils.monitor import recv_monitor_message
+
+import bcimod
+from bcimod.bridge import protocol
+from bcimod.bridge.launch import LocalServer
+from tests.bridge import fuzzing
+from tests.bridge.support import PATIENCE, Offline, block_request, blocks, raw_socket
+
+STATUS = msgpack.packb({"op": "status", "seq": 7})
+
+
+def status_with(raw_value, key="extra"):
+    return b"\x83" + STATUS[1:] + msgpack.packb(key) + raw_value
+
+
+def oversized():
+    """Requests that cost far more to unpack than to send."""
+    maps = b"\xdc\x0f\xa0" + b"\x80" * 4000
+    return {
+        "deep": status_with(b"\x91" * 16 + b"\x00"),
+        "bottomless": status_with(b"\x91" * 100_000),
+        "long array": status_with(b"\xdd\xff\xff\xff\xff"),
+        "long map": status_with(b"\xdf\xff\xff\xff\xff"),
+        "many maps": status_with(b"\xdc\x0f\xa0" + maps * 4000),
+        "many maps as data": status_with(b"\xdc\x0f\xa0" + maps * 4000, "data"),
+        "long text": status_with(msgpack.packb("x" * 200_000)),
+    }
+
+
+@pytest.mark.filterwarnings("ignore:the server restarted")
+@settings(max_examples=300)
+@given(data=st.data())
+def test_any_request_gets_an_orderly_reply(model, day2, data):
+    with Offline(model) as server:
+        server.open()
+        server.until_trial(blocks(day2, 800))
+        fuzzing.check(server, data.draw(fuzzing.frames(model)))
+
+
+@pytest.mark.filterwarnings("ignore:the server restarted")
+@settings(max_examples=40)
+@given(data=st.data(), extra=fuzzing.values)
+def test_unknown_keys_are_ignored(model, day2, data, extra):
+    request = data.draw(st.sampled_from(fuzzing.examples(model)))
+    replies = []
+    for sent in (request, {"later": extra} | request):
+        with Offline(model) as server:
+            server.open()
+            server.until_trial(blocks(day2, 800))
+            replies.append(server.repeat(sent))
+    assert replies[0] == replies[1]
+    assert "error" not in replies[0]
+
+
+@pytest.mark.parametrize(
+    ("op", "fields", "code"),
+    [
+        ("dance", {}, "unknown_op"),
+        (3, {}, "bad_request"),
+        ("pause", {"client": "stranger"}, "unknown_client"),
+        ("open", {"protocol": 2}, "bad_protocol"),
+        ("open", {"protocol": True}, "bad_request"),
+        ("open", {"protocol": 1, "client": "x" * 65}, "bad_request"),
+        ("open", {"protocol": 1, "ch_names": [1]}, "bad_request"),
+        ("open", {"protocol": 1, "ch_names": ["x"] * 1025}, "limit"),
+        ("open", {"protocol": 1, "reopen": {"identity": "0", "next_trial": 0}}, "other_model"),
+        ("block", block_request(np.zeros((6, 2)), samples=3), "bad_request"),
+        ("block", block_request(np.zeros((6, 2)), dtype="int64"), "bad_request"),
+        ("block", block_request(np.zeros((6, 2)), samples=2**62), "limit"),
+        ("block", block_request(np.zeros((6, 2)), [[0, 769]]), "bad_request"),
+        ("block", block_request(np.zeros((6, 2)), [[0, "x"]] * 4097), "limit"),
+    ],
+)
+def test_each_refusal_has_its_code_and_number(model, op, fields, code):
+    with Offline(model) as server:
+        server.open()
+        reply = server.ask(op, seq=41, **fields)
+    assert (reply["error"], reply["seq"]) == (code, 41)
+
+
+def test_the_limits_themselves_are_allowed(model):
+    names = [*model.ch_names, *map(str, range(1024 - 6))]
+    with Offline(model) as server:
+        assert "error" not in server.send(status_with(b"\x91" * 15 + b"\x00"))
+        assert "error" not in server.open("wide", ch_names=names)
+        server.open()
+        assert "score" in server.ask("block", **block_request(np.zeros((6, 65536))))
+
+
+@pytest.mark.parametrize("kind", oversized())
+def test_an_oversized_request_is_refused_without_being_built(model, kind):
+    frame = oversized()[kind]
+    with Offline(model) as server:
+        tracemalloc.start()
+        reply = server.send(frame)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert (reply["error"], reply["seq"]) == ("limit", 7)
+    assert peak < 2 * len(frame) + 2**21
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a memory cap on a running process")
+def test_the_server_outlives_oversized_requests_under_a_memory_cap(model_path, day2):
+    with (
+        LocalServer(model_path) as server,
+        bcimod.Client(server.endpoint, timeout=PATIENCE) as client,
+        raw_socket(server.endpoint) as socket,
+    ):
+        process = psutil.Process(server.pid)
+        cap = process.memory_info().vms + (200 << 20)
+        process.rlimit(psutil.RLIMIT_AS, (cap, cap))
+        for frame in oversized().values():
+            socket.send(frame)
+            assert msgpack.unpackb(socket.recv())["error"] == "limit"
+        with socket.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
+            monitor.rcvtimeo = PATIENCE * 1000
+            socket.send(bytes(protocol.MAX_REQUEST + 1))
+            assert recv_monitor_message(monitor)["event"] == zmq.EVENT_DISCONNECTED
+            socket.disable_monitor()
+        assert client.process(day2.data, day2.events).trials
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "envelope"),
+    [
+        (zmq.REQ, {}, []),
+        (zmq.REQ, {"req_correlate": 1}, []),
+        (zmq.DEALER, {}, []),
+        (zmq.DEALER, {}, [b""]),
+        (zmq.DEALER, {}, [b"a", b"b", b"c", b""]),
+    ],
+)
+def test_the_envelope_comes_back(endpoint, kind, options, envelope):
+    with raw_socket(endpoint, kind, **options) as socket:
+        for frame, seq in ((b"\xc1", None), (b"", None), (STATUS, 7)):
+            socket.send_multipart([*envelope, frame])
+            *echoed, reply = socket.recv_multipart()
+            assert (echoed, msgpack.unpackb(reply)["seq"]) == (envelope, seq)
+
+
+@pytest.mark.parametrize("envelope", [[b""] * 5, [bytes(256)]])
+def test_an_overlong_envelope_is_refused(endpoint, envelope):
+    with raw_socket(endpoint) as socket:
+        socket.send_multipart([*envelope, STATUS])
+        assert msgpack.unpackb(socket.recv_multipart()[-1])["error"] == "bad_request"
+
+
+def test_silent_and_slow_clients_hold_up_no_other(endpoint, client, day2):
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(raw_socket(endpoint))
+        stalled = stack.enter_context(raw_socket(endpoint, zmq.STREAM))
+        peer, _ = stalled.recv_multipart()
+        stalled.send_multipart([peer, b"\xff\0\0"])  # a greeting that never ends
+        deaf = stack.enter_context(raw_socket(endpoint, rcvhwm=1, rcvbuf=1024, sndhwm=0))
+        for _ in range(12_000):  # more replies than the queues and the kernel's buffers hold
+            deaf.send_multipart([bytes(255)] * 4 + [STATUS])
+        assert sum(len(client.process(*block).trials) for block in blocks(day2)) == 10

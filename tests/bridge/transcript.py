@@ -1,0 +1,66 @@
+"""A recorded conversation in protocol 1, which every later release must still hold up its side of.
+
+`python -m tests.bridge.transcript DIR` records one, with its model and the checkpoint that it
+leaves. Record into a new folder for a new version; do not record over an old one.
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import msgpack
+
+from bcimod.simulation import simulate
+from tests.bridge.support import Offline, block_request, blocks, calibrated
+
+
+def _requests(model):
+    layout = {"protocol": 1, "sfreq": model.sfreq, "ch_names": model.ch_names, "stream": "S1"}
+    yield {"op": "status"}
+    yield {"op": "pause"}
+    yield {"op": "open", "protocol": 0}
+    yield {"op": "open", **layout, "sfreq": 250}
+    yield {"op": "open", **layout}
+    yield {"op": "open", **layout, "client": "second"}
+    yield {"op": "reset"}
+    yield {"op": "block", "dtype": "float64", "samples": 0, "data": b""}
+    recording = simulate(day=2, trials=4, channels=4, sfreq=model.sfreq)
+    for block, events in blocks(recording, 400):
+        data = block.astype("<f4").tobytes()
+        yield {"op": "block", **block_request(block, events, dtype="float32", data=data)}
+    yield {"op": "feedback", "error": 0.9}
+    yield {"op": "feedback", "label": "left", "trial": 0}
+    yield {"op": "feedback", "label": "up"}
+    yield {"op": "block", "dtype": "float64", "samples": 1, "data": b"short"}
+    yield {"op": "block", "dtype": "float64", "samples": 10**6, "data": b""}
+    yield {"op": "block", "dtype": "float64", "samples": 200, "data": b"\xff" * 6400, "start": 9}
+    yield from ({"op": op} for op in ("pause", "status", "resume", "new_run", "state", "dance"))
+    yield {"op": "reset", "seq": 1}
+    yield {"op": "close"}
+    yield {"op": "open", **layout, "reopen": {"identity": "0", "next_trial": 4}}
+    yield {"op": "open", **layout, "reopen": {"identity": model._identity, "next_trial": 4}}
+    yield {"op": "close"}
+
+
+def record(target):
+    model = calibrated(channels=4, sfreq=100.0, adapt="cmac")
+    target.mkdir(parents=True)
+    model.save(target / "model.bcimod")
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        with Offline(model, folder) as server:
+            requests = [msgpack.packb(server.request(**fields)) for fields in _requests(model)]
+            exchanges = [[request, server.send(request)] for request in requests]
+        (checkpoint,) = Path(folder).glob("*.bcimod")
+        shutil.copy(checkpoint, target)
+        log = (Path(folder) / "trials.jsonl").read_text().splitlines()
+    (target / "transcript.msgpack").write_bytes(msgpack.packb(exchanges))
+    keys = {record["kind"]: sorted(record) for record in map(json.loads, log)}
+    (target / "log-keys.json").write_text(json.dumps(keys) + "\n")
+
+
+if __name__ == "__main__":
+    record(Path(sys.argv[1]))
