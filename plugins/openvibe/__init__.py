@@ -1,0 +1,1 @@
+"""The OpenViBE box, and the scenarios that `bcimod openvibe` writes around it."""

@@ -1,0 +1,24 @@
+"""Simulated recordings as OpenViBE would hold them, and what a decoder makes of them."""
+
+import numpy as np
+
+import bcimod
+from bcimod.simulation import simulate
+
+CODES = {"left": 769, "right": 770, "feet": 771}
+
+
+def coded(**options):
+    """A simulated run whose events are stimulation codes."""
+    run = simulate(channels=8, **options)
+    events = [(sample, CODES[name]) for sample, name in run.events]
+    return bcimod.Recording(run.data, run.sfreq, run.ch_names, events)
+
+
+def decode(decoder, recording, size=16):
+    """The probabilities of each whole block, and the trials."""
+    outputs = []
+    for first in range(0, recording.data.shape[1] - size + 1, size):
+        events = [(at - first, name) for at, name in recording.events if 0 <= at - first < size]
+        outputs.append(decoder.process(recording.data[:, first : first + size], events))
+    return np.array([out.proba for out in outputs]), [t for out in outputs for t in out.trials]

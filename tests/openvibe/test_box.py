@@ -1,0 +1,192 @@
+"""The written box, in a stand-in for OpenViBE, against a real server."""
+
+import shutil
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bcimod
+from bcimod.bridge.launch import LocalServer
+from bcimod.simulation import simulate
+from tests.openvibe import host
+from tests.openvibe.host import Player, schedule
+from tests.openvibe.signals import CODES, coded, decode
+
+PATIENT = {"Timeout (s)": "60"}  # so that a loaded machine changes nothing
+
+
+def run(path, chunks, changes=None, **options):
+    with Player(path, PATIENT | (changes or {}), **options) as player:
+        return player.load(chunks).play()
+
+
+def decisions(player):
+    return [stimulation.identifier for stimulation in player.stimulations]
+
+
+@pytest.fixture(scope="module")
+def expected(model_file, recording):
+    """Left and right, in that order, from the decoder in this process."""
+    proba, trials = decode(bcimod.Decoder(bcimod.load(model_file)), recording)
+    return proba[:, ::-1], trials
+
+
+def test_real_eeg_gives_the_decisions_of_replay(shared, scenario, tmp_path):
+    eeg = bcimod.read(shared / "data/formats/S007R04_7ch.ov")
+    model = bcimod.calibrate([eeg], {"left": "769", "right": "770"}, adapt="pmean")
+    model.save(tmp_path / "s7.bcimod")
+    with LocalServer(tmp_path / "s7.bcimod") as server:
+        player = run(scenario(server.endpoint), schedule(eeg))
+    predicted = bcimod.replay(model, [eeg]).predicted
+    assert set(predicted) == {"left", "right"}
+    assert decisions(player) == [CODES[label] for label in predicted]
+    assert_allclose(player.vectors, decode(bcimod.Decoder(model), eeg)[0], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "ahead"), [("replay.xml", 0.1), ("graz-3.xml", 0), ("bcimod.mxb", -0.25)]
+)
+def test_cues_are_matched_by_date(server, scenario, recording, expected, name, ahead):
+    chunks = schedule(recording, ahead=ahead)
+    player = run(scenario(server.endpoint, name), chunks, {"Stream": ""})
+    proba, trials = expected
+    assert_allclose(player.vectors, proba, atol=1e-12)
+    assert decisions(player) == [{"l": 769, "r": 770}[trial.label] for trial in trials]
+    dates = [stimulation.date * recording.sfreq for stimulation in player.stimulations]
+    assert_allclose(dates, [trial.sample // 16 * 16 + 15 for trial in trials], atol=1e-6)
+    assert player.said("trial ") == len(trials) == 8
+    assert not player.said("neutral")
+
+
+def test_a_model_from_another_recorder_takes_openvibe_cues(scenario, tmp_path):
+    options = {"channels": 8, "classes": 3}
+    classes = {name: name for name in ("feet", "left", "right")}
+    model = bcimod.calibrate([simulate(trials=24, **options)], classes)
+    model.save(tmp_path / "three.bcimod")
+    chunks = schedule(coded(day=2, trials=6, classes=3))
+    with LocalServer(tmp_path / "three.bcimod") as server:
+        path = scenario(server.endpoint)
+        player = run(path, chunks, {"Classes": "OVTK_GDF_Left, right = 0x302, feet=771"})
+        too_few = run(path, chunks[:20])
+    proba, trials = decode(bcimod.Decoder(model), simulate(day=2, trials=6, **options))
+    assert_allclose(player.vectors, proba[:, [1, 2, 0]], atol=1e-12)
+    assert decisions(player) == [CODES[trial.label] for trial in trials]
+    assert too_few.said("set it to: feet=STIMULATION, left=") == 1
+    assert too_few.vectors == [[0.5, 0.5]] * 9
+
+
+def test_correct_and_incorrect_are_the_error_signal(scenario, recording, tmp_path):
+    model = bcimod.calibrate([coded(trials=20)], {"left": "769", "right": "770"}, adapt="cmac")
+    model.save(tmp_path / "cmac.bcimod")
+    after = round((model.window[1] + 0.2) * recording.sfreq)
+    verdicts = [(at + after, 897 + n % 2) for n, (at, _) in enumerate(recording.events)]
+    events = [(0, 898), *recording.events, *verdicts]
+    judged = bcimod.Recording(recording.data, recording.sfreq, recording.ch_names, events)
+    with LocalServer(tmp_path / "cmac.bcimod") as server:
+        player = run(scenario(server.endpoint), schedule(judged))
+
+    decoder, proba = bcimod.Decoder(model), []
+    for first in range(0, 16 * len(player.vectors), 16):
+        inside = [(at - first, name) for at, name in judged.events[1:] if 0 <= at - first < 16]
+        proba.append(decoder.process(judged.data[:, first : first + 16], inside).proba)
+        for error in [int(name) - 897 for _, name in inside if name in ("897", "898")]:
+            assert decoder.feedback(error=error)
+    assert_allclose(player.vectors, proba, atol=1e-12)
+    assert player.said("feedback was ignored") == 1  # the one before any trial
+
+
+@pytest.mark.parametrize("learning", ["off", "self-paced"])
+def test_learning_can_be_set(server, scenario, model_file, recording, expected, learning):
+    player = run(scenario(server.endpoint), schedule(recording), {"Learning": learning})
+    clock = "trial" if learning == "off" else learning
+    decoder = bcimod.Decoder(bcimod.load(model_file), clock=clock)
+    if learning == "off":
+        decoder.pause()
+    assert_allclose(player.vectors, decode(decoder, recording)[0][:, ::-1], atol=1e-12)
+    assert not np.allclose(player.vectors, expected[0], atol=1e-9)
+
+
+def test_playing_again_goes_on_learning(server, scenario, model_file, recording):
+    path, scope = scenario(server.endpoint, "graz-4.xml"), host.interpreter()
+    decoder = bcimod.Decoder(bcimod.load(model_file))
+    for start in ("the model", "what stream openvibe learned"):
+        player = run(path, schedule(recording), shared_globals=scope)
+        assert_allclose(player.vectors, decode(decoder, recording)[0][:, ::-1], atol=1e-9)
+        assert player.said(f"starting from {start}") == 1
+        decoder.new_run()
+    assert set(scope) - set(host.interpreter()) <= {"box", "_bcimod_box", "__builtins__", "__doc__"}
+
+
+def test_without_a_cue_input_there_is_feedback_and_no_decision(server, scenario, recording):
+    with Player(scenario(server.endpoint), PATIENT) as player:
+        player.load(schedule(recording, cues=False)).play(until=100)
+    assert len(player.vectors) == recording.data.shape[1] // 16
+    assert np.ptp(player.vectors) > 0.5
+    assert decisions(player) == []
+
+
+def test_bad_signal_is_reported_once_and_its_trial_is_undecided(server, scenario, recording):
+    dead = np.full_like(recording.data[:, : recording.events[1][0]], np.nan)
+    broken = bcimod.Recording(dead, recording.sfreq, recording.ch_names, recording.events[:1])
+    player = run(scenario(server.endpoint), schedule(broken))
+    assert decisions(player) == [33024]
+    assert player.said("undecided, from bad signal") == 1
+    assert 1 <= player.said("nonfinite") <= len(recording.ch_names)
+    assert_allclose(player.vectors, 0.5)
+
+
+def test_the_outputs_end_after_the_signal(server, scenario, recording):
+    chunks = schedule(recording)[:21]  # the last block never gets its stimulations
+    chunks += [(1.0, 0, host.SignalEnd(1 - 1e-9, 1 - 1e-9)), (1.5, 1, host.StimulationEnd(1, 1))]
+    player = run(scenario(server.endpoint), chunks)
+    assert len(player.vectors) == 10
+    assert [type(sent[-1]) for sent in player.outputs] == [host.MatrixEnd, host.StimulationEnd]
+
+
+def test_a_wrong_montage_is_named(server, scenario, recording):
+    unnamed = bcimod.Recording(recording.data[:, :160], 160, [""] * 8)
+    player = run(scenario(server.endpoint), schedule(unnamed))
+    assert player.said("missing channel") == player.said("found Channel 1, Channel 2") == 1
+    assert player.vectors == [[0.5, 0.5]] * 10
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("Server", "ipc://somewhere"),
+        ("Server", "127.0.0.1:70000"),
+        ("Classes", "OVTK_GDF_Left"),
+        ("Classes", "769, OVTK_GDF_Left"),
+        ("Classes", "left, right"),
+        ("Learning", "maybe"),
+        ("Timeout (s)", "0,1"),
+        ("Timeout (s)", "nan"),
+    ],
+)
+def test_a_bad_setting_is_named_once(nobody, scenario, recording, name, value):
+    player = run(scenario(nobody), schedule(recording)[:20], {name: value})
+    assert len(player.log) == player.said(f"the box does nothing: {name} ") == 1
+
+
+def test_wrong_ports_are_named(nobody, scenario):
+    player = Player(scenario(nobody))
+    player.box.input.reverse()
+    with player:
+        player.play(until=0.1)
+    assert len(player.log) == player.said("inputs must be Signal and Stimulations") == 1
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_the_folder_can_be_moved(server, scenario, recording, tmp_path, named):
+    moved = shutil.move(scenario(server.endpoint).parent, tmp_path / "elsewhere")
+    player = run(moved / "replay.xml", schedule(recording)[:20], named=named)
+    assert player.said("connected to") == 1
+
+
+def test_each_play_loads_the_files_anew(server, scenario, recording):
+    path, chunks = scenario(server.endpoint), schedule(recording)[:20]
+    assert run(path, chunks).said("connected to") == 1
+    (path.parent / "bcimod-box/wire.py").unlink()
+    player = run(path, chunks)
+    assert len(player.log) == player.said("run 'bcimod openvibe' again") == 1

@@ -1,0 +1,159 @@
+"""The box when its server is missing, frozen, killed or replaced."""
+
+import contextlib
+import selectors
+
+import numpy as np
+import psutil
+import pytest
+from numpy.testing import assert_allclose
+
+import bcimod
+from bcimod.bridge.launch import LocalServer
+from tests.openvibe.host import Player, schedule
+from tests.openvibe.signals import coded, decode
+
+NEUTRAL = [0.5, 0.5]
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    """The waits for a socket that ran out, each of which would have stalled the scenario."""
+    expired = []
+
+    class Watched(selectors.DefaultSelector):
+        def select(self, timeout=None):
+            ready = super().select(timeout)
+            if timeout != 0 and not ready:
+                expired.append(timeout)
+            return ready
+
+    monkeypatch.setattr(selectors, "DefaultSelector", Watched)
+    return expired
+
+
+@contextlib.contextmanager
+def frozen(server):
+    process = psutil.Process(server.pid)
+    process.suspend()
+    try:
+        while process.status() != psutil.STATUS_STOPPED:
+            pass
+        yield
+    finally:
+        process.resume()
+
+
+def kill(server):
+    psutil.Process(server.pid).kill()
+    server.close()
+
+
+def link(player):
+    return player.box.classifier._link
+
+
+def set_timeout(player, seconds):
+    """Tests wait long for a server that works, and briefly for one that is frozen."""
+    link(player)._settings = link(player)._settings._replace(timeout=seconds)
+
+
+def between_trials(recording, number):
+    """A time in seconds, a little before this cue."""
+    return recording.events[number][0] / recording.sfreq - 0.2
+
+
+def test_a_missing_server_gives_one_message_and_neutral_output(nobody, scenario, recording):
+    with Player(scenario(nobody, "graz-3.xml")) as player:
+        player.load(schedule(recording)).play(until=1)
+        player.idle_until(lambda: player.said("no server answers"))
+        player.play()
+    assert player.said(f"'bcimod serve MODEL --bind {nobody}'") == 1
+    assert player.vectors == [NEUTRAL] * (recording.data.shape[1] // 16)
+    assert player.stimulations == []
+    assert player.said(f"{len(player.vectors)} of {len(player.vectors)} blocks had no answer")
+
+
+def test_a_killed_server_stalls_nothing_and_a_new_one_is_found(
+    model_file, scenario, recording, tmp_path, waits
+):
+    first = LocalServer(model_file, tmp_path / "state")
+    with first, Player(scenario(first.endpoint, "graz-3.xml"), {"Timeout (s)": "60"}) as player:
+        player.load(schedule(recording)).play(until=between_trials(recording, 3))
+        before = len(player.vectors)
+        kill(first)
+        player.play(until=between_trials(recording, 5))
+        assert player.vectors[before:] == [NEUTRAL] * (len(player.vectors) - before)
+        with LocalServer(model_file, tmp_path / "state", first.endpoint):
+            player.idle_until(lambda: player.said("decoding from here on"))
+            player.play()
+    assert waits == []
+    assert player.said("no server answers") == 1
+    assert len(player.vectors) == recording.data.shape[1] // 16
+    assert player.vectors[-1] != NEUTRAL
+    assert len(player.stimulations) == 6
+    assert [player.said(f"trial {number}:") for number in range(7)] == [1] * 6 + [0]
+
+
+def test_a_server_with_another_model_is_not_used(model_file, scenario, recording, tmp_path):
+    other = bcimod.calibrate([coded(seed=1, trials=20)], {"left": "769", "right": "770"})
+    other.save(tmp_path / "other.bcimod")
+    first = LocalServer(model_file)
+    with first, Player(scenario(first.endpoint), {"Timeout (s)": "60"}) as player:
+        player.load(schedule(recording)).play(until=3)
+        kill(first)
+        with LocalServer(tmp_path / "other.bcimod", bind=first.endpoint):
+            player.play(until=4).idle_until(lambda: player.said("another model"))
+            player.play(until=8)
+    assert player.vectors[-40:] == [NEUTRAL] * 40
+
+
+def test_a_slow_server_is_waited_for_once_and_loses_nothing(
+    server, model_file, scenario, recording, waits
+):
+    proba, trials = decode(bcimod.Decoder(bcimod.load(model_file)), recording)
+    decided = trials[1].sample / recording.sfreq
+    with Player(scenario(server.endpoint), {"Timeout (s)": "60"}) as player:
+        player.load(schedule(recording)).play(until=decided - 1)
+        start = len(player.vectors)
+        set_timeout(player, 0.02)
+        with frozen(server):
+            player.play(until=decided + 1)
+        assert len(waits) == 1
+        set_timeout(player, 60)
+        player.idle_until(lambda: link(player).current)
+        stop = len(player.vectors)
+        player.play()
+    expected = proba[:, ::-1].copy()
+    expected[start:stop] = NEUTRAL
+    assert stop - start == 20
+    assert_allclose(player.vectors, expected, atol=1e-12)
+    assert [s.identifier for s in player.stimulations] == [769 + (t.label == "r") for t in trials]
+    assert player.said("the server is late") == 1
+
+
+def test_a_server_that_stays_frozen_is_given_up_and_found_again(server, scenario, recording, waits):
+    with Player(scenario(server.endpoint), {"Timeout (s)": "60"}) as player:
+        player.load(schedule(recording)).play(until=2)
+        set_timeout(player, 0.02)
+        with frozen(server):
+            player.play(until=20)
+        assert len(waits) == 1
+        assert player.said("output is neutral: ") == 1
+        set_timeout(player, 60)
+        player.idle_until(lambda: player.said("decoding from here on"))
+        resumed = len(player.vectors)
+        player.play()
+    # A new run has begun, so no window joins the signal on both sides of the gap.
+    assert player.vectors[20 : resumed + 5] == [NEUTRAL] * (resumed - 15)
+    assert np.ptp(player.vectors[resumed:]) > 0.5
+
+
+def test_a_stream_that_the_server_has_released_is_opened_again(server, scenario, recording):
+    with Player(scenario(server.endpoint), {"Timeout (s)": "60"}) as player:
+        player.load(schedule(recording)).play(until=between_trials(recording, 2))
+        link(player).submit("close")  # as the server does after an hour of silence
+        player.play()
+    assert len(player.stimulations) == 8
+    assert player.said("trial 7:") == 1
+    assert not player.said("neutral")
