@@ -47,14 +47,14 @@ def measure_levels(session: Session) -> tuple[Session, Levels]:
     if not alive.all():
         dead = [name for name, kept in zip(session.ch_names, alive, strict=True) if not kept]
         warn(f"leaving out flat or empty channels: {listing(dead)}")
-    # A coarse converter repeats samples by chance. Allow runs that come once in 1e9 samples.
-    by_chance = np.log(1e-9) / np.log(np.clip(repeats[alive].max(), 1e-9, 0.9))
-    levels = Levels(cell, max(8, cell // 2, int(np.ceil(by_chance))), level[alive])
+    # A coarse converter repeats samples, so a flat stretch must be far longer than its runs are.
+    flat_run = np.clip(4 * repeats[alive].max(), max(8, cell // 2), cell * CELLS_PER_SECOND)
+    levels = Levels(cell, int(flat_run), level[alive])
     return session.keeping(np.flatnonzero(alive)), levels
 
 
 def _measure(session: Session, channel: int, cell: int) -> tuple[int, float, float]:
-    """The cells that carry signal, their median squared step, and their share of zero steps."""
+    """The cells that carry signal, their median squared step, and a long run of equal samples."""
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.concatenate([np.diff(run.data[run.rows[channel]]) for run in session.runs])
         cells = steps[: len(steps) // cell * cell].reshape(-1, cell)
@@ -62,5 +62,6 @@ def _measure(session: Session, channel: int, cell: int) -> tuple[int, float, flo
     usable = np.isfinite(energy) & (energy > 0)
     if not usable.any():
         return 0, 0.0, 0.0
-    repeats = np.median(np.mean(cells[usable] == 0, axis=1))
+    runs = np.diff(np.flatnonzero(steps)) - 1
+    repeats = np.quantile(runs, 0.999) if len(runs) else 0
     return int(usable.sum()), float(np.median(energy[usable])), float(repeats)

@@ -19,7 +19,7 @@ from native.engine.types cimport (
     ERROR_CAPACITY, ERROR_TRIAL, ERROR_VALUE, FLAG_DEGRADED, FLAG_LATE, MAX_CLASSES, OK, Block,
     Decision, Result, Status, TrialResult,
 )
-from native.engine.waiting cimport Waiting, drop, settle, wait
+from native.engine.waiting cimport Waiting, settle, wait
 from native.kernels.table cimport padded
 
 
@@ -72,12 +72,9 @@ cdef inline const double* _classify(Decoder* d, bint brief, Decision* decision) 
 
 
 cdef inline void give_up_waiting(Decoder* d, int64_t kept) noexcept nogil:
-    """No feedback came. On the trial clock, the rule learns without it."""
+    """No feedback came: the rule learns what it can without."""
     while d.learning and d.waiting.count > kept:
-        if d.self_paced:
-            drop(&d.waiting, 0)
-        else:
-            settle(&d.waiting, &d.classifier, 0, -1, -1)
+        settle(&d.waiting, &d.classifier, 0, -1, -1)
 
 
 cdef inline void _learn_from_trial(
@@ -89,7 +86,7 @@ cdef inline void _learn_from_trial(
         remember(&d.normaliser, c.kernels, False)
     if c.need != NOTHING and evidence.label < 0:
         give_up_waiting(d, d.waiting.capacity - 1)
-        wait(&d.waiting, trial.id, evidence.decided, x)
+        wait(&d.waiting, trial.id, evidence.decided, x, d.self_paced)
     elif not d.self_paced:
         learn(c, x, &evidence)
 

@@ -105,7 +105,7 @@ cdef inline int _fault(const Health* h, int64_t c, bint whole) noexcept nogil:
     cdef double energy = h.screen.energy[c]
     if not isfinite(energy):
         return NONFINITE
-    if h.screen.longest[c] >= h.screen.flat_run or (whole and energy < h.screen.floor[c]):
+    if h.screen.longest[c] >= h.screen.flat_run or (whole and 0 < energy < h.screen.floor[c]):
         return FLAT
     return ARTIFACT if energy > h.screen.ceiling[c] else NO_FAULT
 

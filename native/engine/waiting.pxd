@@ -1,5 +1,6 @@
 """Decided trials that wait for feedback. They are stored with the state, so none is lost."""
 
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove, memset
 
@@ -13,7 +14,9 @@ cdef enum:
 
 
 cdef struct Waiting:
-    double* rows  # oldest first: 1 + the class decided (0 in an empty row), then the features
+    # Oldest first. A row is 1 + the class decided, then the features. That first value is 0 in an
+    # empty row, and negated if the trial is to teach only with feedback.
+    double* rows
     int64_t capacity
     int64_t width
     int64_t count
@@ -30,17 +33,9 @@ cdef inline void bind_waiting(Waiting* w, Loader* loader, const Classifier* c) n
 
 cdef inline void prepare_waiting(Waiting* w, const Classifier* c) noexcept nogil:
     w.count = 0
-    while w.count < w.capacity and 1 <= w.rows[w.count * w.width] <= c.classes:
+    while w.count < w.capacity and 1 <= fabs(w.rows[w.count * w.width]) <= c.classes:
         w.ids[w.count] = -1
         w.count += 1
-
-
-cdef inline void drop(Waiting* w, int64_t index) noexcept nogil:
-    cdef double* row = w.rows + index * w.width
-    w.count -= 1
-    memmove(row, row + w.width, (w.count - index) * w.width * sizeof(double))
-    memmove(w.ids + index, w.ids + index + 1, (w.count - index) * sizeof(int64_t))
-    memset(w.rows + w.count * w.width, 0, w.width * sizeof(double))
 
 
 cdef inline bint settle(
@@ -48,16 +43,21 @@ cdef inline bint settle(
 ) noexcept nogil:
     """Learn from a waiting trial, with what has become known of it."""
     cdef double* row = w.rows + index * w.width
-    cdef Evidence evidence = Evidence(<int64_t>row[0] - 1, label, error, 1)
-    cdef bint used = learn(c, row + 1, &evidence)
-    drop(w, index)
+    cdef Evidence evidence = Evidence(<int64_t>fabs(row[0]) - 1, label, error, 1)
+    cdef bint used = (row[0] > 0 or label >= 0 or error >= 0) and learn(c, row + 1, &evidence)
+    w.count -= 1
+    memmove(row, row + w.width, (w.count - index) * w.width * sizeof(double))
+    memmove(w.ids + index, w.ids + index + 1, (w.count - index) * sizeof(int64_t))
+    memset(w.rows + w.count * w.width, 0, w.width * sizeof(double))
     return used
 
 
-cdef inline void wait(Waiting* w, int64_t trial, int64_t decided, const double* x) noexcept nogil:
+cdef inline void wait(
+    Waiting* w, int64_t trial, int64_t decided, const double* x, bint needs_feedback
+) noexcept nogil:
     """The caller has made room."""
     cdef double* row = w.rows + w.count * w.width
-    row[0] = decided + 1
+    row[0] = -(decided + 1) if needs_feedback else decided + 1
     memcpy(row + 1, x, (w.width - 1) * sizeof(double))
     w.ids[w.count] = trial
     w.count += 1

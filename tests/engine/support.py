@@ -1,0 +1,63 @@
+from functools import cache
+
+import numpy as np
+
+import bcimod
+from bcimod.simulation import simulate
+
+CLASSES = {"left": "left", "right": "right"}
+SFREQ = 160
+
+# One decoder of each kind: every pipeline, and a rule that waits for feedback.
+KINDS = {
+    "pmean": {"adapt": "pmean"},
+    "cmac": {"adapt": "cmac"},
+}
+
+
+@cache
+def day(number, trials=40, **options):
+    recording = simulate(day=number, trials=trials, **options)
+    recording.data.flags.writeable = False
+    return recording
+
+
+@cache
+def model_of(kind):
+    return bcimod.calibrate([day(1)], CLASSES, **KINDS.get(kind, {"adapt": kind}))
+
+
+def altered(recording, data=None, events=None, ch_names=None):
+    return bcimod.Recording(
+        recording.data.copy() if data is None else data,
+        recording.sfreq,
+        recording.ch_names if ch_names is None else ch_names,
+        recording.events if events is None else events,
+    )
+
+
+def stream(decoder, recording, stops=16):
+    """The output of each block. `stops` is a block size, or the samples to cut at."""
+    samples = recording.data.shape[1]
+    stops = [*(range(stops, samples, stops) if isinstance(stops, int) else stops), samples]
+    outputs, start = [], 0
+    for stop in stops:
+        events = [(at - start, name) for at, name in recording.events if start <= at < stop]
+        outputs.append(decoder.process(recording.data[:, start:stop], events))
+        start = stop
+    return outputs
+
+
+def trials_of(outputs):
+    return [trial for out in outputs for trial in out.trials]
+
+
+def accuracy(trials, recording, last=None):
+    hits = [trial.label == name for trial, (_, name) in zip(trials, recording.events, strict=True)]
+    return np.mean(hits[-last:] if last else hits)
+
+
+def learned(holder):
+    """All the stored state of a decoder or a model, as one vector."""
+    model = holder if isinstance(holder, bcimod.Model) else holder.state()
+    return np.concatenate([v for name, v in model._entries.items() if name.startswith("state.")])
