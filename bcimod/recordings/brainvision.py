@@ -6,6 +6,7 @@ with the data file's name unchanged, and in an encoding that suits this machine.
 
 import re
 import tempfile
+import unicodedata
 from pathlib import Path, PureWindowsPath
 
 import mne
@@ -17,6 +18,17 @@ from bcimod.recordings.text import read_text
 from bcimod.recordings.units import microvolts_per
 
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+# What can be read. MNE would overlook the last five, and give noise.
+_KEYWORDS = {
+    "dataformat": ("BINARY", "ASCII"),
+    "dataorientation": ("MULTIPLEXED", "VECTORIZED"),
+    "binaryformat": tuple(_SAMPLE_BYTES),
+    "datatype": ("TIMEDOMAIN",),
+    "usebigendianorder": ("NO",),
+    "dataoffset": ("0",),
+    "trailersize": ("0",),
+    "segmentheadersize": ("0",),
+}
 
 _Sections = dict[str, dict[str, str]]  # names of sections and keys in lower case
 
@@ -30,8 +42,6 @@ def read(path: Path) -> Recording:
     for name in ("DataFile", "NumberOfChannels", "SamplingInterval"):
         if name.lower() not in common:
             raise Error(f"it is not a whole BrainVision header: it has no {name}")
-    if common.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
-        raise Error("it holds spectra, not a signal")
     data_file = _linked(header, common["datafile"])
     if data_file is None:
         raise Error(f"its data file, {common['datafile']}, is missing")
@@ -72,13 +82,20 @@ def _linked(header: Path, link: str) -> Path | None:
 def _sections(path: Path) -> _Sections:
     sections: _Sections = {}
     entries: dict[str, str] = {}
-    for number, line in enumerate(map(str.strip, read_text(path).split("\n")), 1):
+    text = unicodedata.normalize("NFC", read_text(path)).replace("\xa0", " ")
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if line.lower() == "[comment]":  # free text from here on
             break
         if line.startswith("[") and line.endswith("]"):
             entries = sections.setdefault(line[1:-1].strip().lower(), {})
         elif "=" in line and not line.startswith(";"):
             name, _, value = (part.strip() for part in line.partition("="))
+            if value[:1] == value[-1:] == '"':
+                value = value[1:-1]
+            if name.lower() in _KEYWORDS:
+                value = value.upper()
+                if value not in (known := _KEYWORDS[name.lower()]):
+                    raise Error(f"its {name} is {value!r}, where {' or '.join(known)} can be read")
             if entries.setdefault(name.lower(), value) != value:
                 raise Error(f"line {number} of {path.name} gives {name} a second value")
     return sections
@@ -106,13 +123,8 @@ def _is_whole(data_file: Path, sections: _Sections, channels: int) -> bool:
     common, binary = sections["common infos"], sections.get("binary infos", {})
     if common.get("dataformat", "BINARY") != "BINARY":
         return True
-    if (kind := binary.get("binaryformat")) not in _SAMPLE_BYTES:
-        raise Error(f"its BinaryFormat is {kind}, not one of {', '.join(_SAMPLE_BYTES)}")
-    # MNE would overlook these.
-    if binary.get("usebigendianorder", "NO").upper() != "NO" or any(
-        binary.get(name, "0") != "0" for name in ("dataoffset", "trailersize", "segmentheadersize")
-    ):
-        raise Error("its data are big-endian or have a header of their own, which is not supported")
+    if (kind := binary.get("binaryformat")) is None:
+        raise Error("it is not a whole BrainVision header: it has no BinaryFormat")
     length, rest = divmod(data_file.stat().st_size, channels * _SAMPLE_BYTES[kind])
     if length == 0:
         raise Error(f"{data_file.name} holds no samples")

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from bcimod.channels import listing
 from bcimod.errors import Error, warn
 from bcimod.recordings.assembly import Floats, assemble, lay_out, warn_cut_off
 from bcimod.recordings.recording import Recording
 from bcimod.recordings.table import Table, parse_numbers
 
-_FIRST_HEADING = re.compile(r"time\s*(:.*|\(s\))|event[ _]id", re.I)
+_TIME_OR_ID = re.compile(r"time\s*(:.*|\(s\))|event[ _]id", re.I)
 _RATE = re.compile(r"time\s*:\s*([0-9]{1,9}([.,][0-9]+)?)\s*hz", re.I)
 _EVENT_HEADINGS = ["event id", "event date", "event duration"]
 _OLD_EVENT_HEADINGS = ["time (s)", "identifier", "duration"]
@@ -23,12 +24,12 @@ _Dated = list[tuple[float, str]]  # events, at times in seconds
 
 
 def read(path: Path) -> Recording:
-    table = Table(path, _FIRST_HEADING)
+    table = _table(path)
     headings = _plain(table)
     if headings == _OLD_EVENT_HEADINGS:
         if (signal := _partner(path, events=False)) is None:
             raise Error("it holds only events, and no signal file of a like name lies beside it")
-        return _read_old(signal, Table(signal, _FIRST_HEADING), path)
+        return _read_old(signal, _table(signal), path)
     if _is_old_signal(headings):
         return _read_old(path, table, _partner(path, events=True))
     if headings and (rate := _RATE.fullmatch(table.headings[0])):
@@ -37,10 +38,24 @@ def read(path: Path) -> Recording:
         raise Error("it holds only events, and no signal")
     if "end time" in headings:
         raise Error("it holds a matrix stream, not a signal")
+    cause = "columns are missing or out of order" if headings else "it has no OpenViBE header"
     raise Error(
-        "it has no OpenViBE header: expected 'Time:512Hz,Epoch,<channels>,Event Id,Event Date,"
-        "Event Duration' or 'Time (s);<channels>;Sampling Rate'"
+        f"{cause}: expected 'Time:512Hz,Epoch,<channels>,Event Id,Event Date,Event Duration', "
+        "'Time (s);<channels>;Sampling Rate' or 'Time (s);Identifier;Duration'"
     )
+
+
+def _table(path: Path, *, quiet: bool = False) -> Table:
+    """The table, without any columns that a user has added on the right."""
+    table = Table(path, _TIME_OR_ID)
+    headings = _plain(table)
+    if not headings or not _TIME_OR_ID.fullmatch(table.headings[0]):
+        return table
+    last = ["duration"] if "identifier" in headings else ["event duration", "sampling rate"]
+    end = next((n for n, heading in enumerate(headings, 1) if heading in last), len(headings))
+    if (added := table.drop_columns(end)) and not quiet:
+        warn(f"{path}: left out the columns after {table.headings[-1]}: {listing(added)}")
+    return table
 
 
 def _plain(table: Table) -> list[str]:
@@ -53,7 +68,7 @@ def _is_old_signal(headings: list[str]) -> bool:
 
 def _read_current(path: Path, table: Table, sfreq: float) -> Recording:
     headings = _plain(table)
-    if headings[1] != "epoch" or headings[-3:] != _EVENT_HEADINGS:
+    if headings[1:2] != ["epoch"] or headings[-3:] != _EVENT_HEADINGS:
         raise Error(
             "its header must have Epoch after the time, and end in "
             "Event Id, Event Date, Event Duration"
@@ -139,7 +154,7 @@ def _dated(line: int, dates: list[str], codes: list[str]) -> _Dated:
 
 
 def _old_events(path: Path) -> _Dated:
-    table, events = Table(path, _FIRST_HEADING), []
+    table, events = _table(path, quiet=True), []
     try:
         for line, cells in table.rows():
             if len(cells) == 3:
@@ -188,7 +203,7 @@ def _partner(path: Path, *, events: bool) -> Path | None:
     for file in sorted(path.parent.iterdir()):
         alike = file.suffix.lower() in (".csv", path.suffix.lower()) and run(file) == run(path)
         if alike and file.name != path.name and file.is_file():
-            headings = _plain(Table(file, _FIRST_HEADING))
+            headings = _plain(_table(file, quiet=True))
             if headings == _OLD_EVENT_HEADINGS if events else _is_old_signal(headings):
                 found.append(file)
     if len(found) > 1:

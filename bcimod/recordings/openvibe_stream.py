@@ -23,6 +23,7 @@ _SAMPLES = 0x0012066308FBC165, 0x00B18C10427D098C
 _STIMULATIONS = 0x006DEABE7FC05A20, 0x0016EAC629FBCAA1
 _SIZE, _LABEL = 0x001302F736D8438A, 0x00153E40190227E0
 _CODE, _DATE = 0x006FA5DB4BAC31E9, 0x00B866D814DA5374
+_CODE_BYTES = _CODE.to_bytes(8, "big")[1:]  # its id without the length marker
 _SECOND = 2**32
 
 
@@ -43,6 +44,7 @@ def read(path: Path) -> Recording:
         ((_integer(node, _DATE) / _SECOND - times[0]) * sfreq, str(_integer(node, _CODE)))
         for index in _of_type(types, _STIMULATION_TYPE)
         for chunk in chunks[index]
+        if _CODE_BYTES in bytes(chunk)  # nearly all are empty, and a search is quicker than parsing
         for node in _find(chunk, _PAYLOAD, _BUFFER, *_STIMULATIONS)
     ]
     return assemble(path, lay_out(path, data, positions, sfreq), sfreq, names, events)
@@ -118,6 +120,8 @@ def _nodes(content: memoryview) -> Iterator[tuple[int, memoryview]]:
 
 def _variable(content: memoryview, at: int) -> tuple[int, int]:
     """A number of 1 to 10 bytes, one more than its leading zero bits, and where it ends."""
+    if at < len(content) and content[at] & 0x80:  # most sizes
+        return content[at] & 0x7F, at + 1
     lead = content[at : at + 2]
     size = 8 * len(lead) - int.from_bytes(lead, "big").bit_length() + 1
     if size > 10 or at + size > len(content):

@@ -14,12 +14,12 @@ _TITLE_LINES = 100
 
 
 class Table:
-    """A file whose header is the first line with a cell that matches `first_heading`.
+    """A file whose header is the first line of three or more cells with a `known_heading`.
 
-    Lines above the header, empty rows, and empty or unnamed columns before that cell are skipped.
+    Lines above the header, empty rows, and unnamed columns on the left are skipped.
     """
 
-    def __init__(self, path: Path, first_heading: re.Pattern[str]) -> None:
+    def __init__(self, path: Path, known_heading: re.Pattern[str]) -> None:
         self._lines = read_text(path).split("\n")
         self._decimal_marks: dict[str, str] = {}  # where each was first seen
         self.headings: list[str] = []
@@ -27,14 +27,20 @@ class Table:
             for separator in _SEPARATORS:
                 cells = [cell.strip() for cell in _split(line[:1_000_000], separator)]
                 named = [column for column, cell in enumerate(cells) if cell]
-                if len(named) > 2 and first_heading.fullmatch(cells[named[0]]):
+                if len(named) > 2 and any(map(known_heading.fullmatch, cells)):
                     self._header, self._separator, self._indent = index, separator, named[0]
                     self.headings = cells[named[0] : named[-1] + 1]
+                    self._width = len(self.headings)
                     return
+
+    def drop_columns(self, start: int) -> list[str]:
+        """Leave out the columns from `start` on, and give their headings."""
+        dropped, self.headings = self.headings[start:], self.headings[:start]
+        return dropped
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row's line number and cells. A row may be shorter than the header."""
-        width, blank = len(self.headings), f'{self._separator} \t"\xa0'
+        width, blank = self._width, f'{self._separator} \t"\xa0'
         for number, line in enumerate(self._lines[self._header + 1 :], self._header + 2):
             if not line.strip(blank):
                 continue
@@ -42,7 +48,7 @@ class Table:
             if not cells or any(cell.strip() for cell in cells[width:]):
                 hint = ": are its decimal marks commas?" if self._separator == "," else ""
                 raise Error(f"line {number} does not fit the {width} columns of the header{hint}")
-            yield number, cells[:width]
+            yield number, cells[: len(self.headings)]
 
     def is_unfinished(self, line: int) -> bool:
         """Whether this is the last line, and has no line break."""

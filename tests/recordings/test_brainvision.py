@@ -59,6 +59,12 @@ def saved(tmp_path):
     [
         {},
         {"name": "renamed [é] 1", "case": str.upper},
+        {"header": HEADER.replace("BINARY", "Binary").replace("run.eeg", '"run.eeg"')},
+        {"markers": MARKERS.replace("ü", "u\u0308").replace("New ", "New\xa0")},
+        {
+            "header": HEADER.replace("BINARY", "ASCII\n[ASCII Infos]\nSkipLines=0\n[Common Infos]"),
+            "data": "".join(" ".join(map(str, row)) + "\n" for row in VALUES.T),
+        },
         {"encoding": "cp1252"},
         {"encoding": "utf-8-sig"},
         {"encoding": "utf-16"},
@@ -107,7 +113,10 @@ def test_a_missing_marker_file_is_a_warning(saved):
         ({"header": HEADER.replace("MULTIPLEXED", "VECTORIZED"), "data": SAMPLES[:-3]}, "cut off"),
         ({"header": HEADER.replace("0.1,µV", "0,1,µV")}, "write a point"),
         ({"header": HEADER.replace("Ch3=", "Ch5=")}, "Ch1 to Ch4"),
-        ({"header": HEADER.replace("INT_16", "INT_16\nUseBigEndianOrder=YES")}, "big-endian"),
+        (
+            {"header": HEADER.replace("INT_16", "INT_16\nUseBigEndianOrder=YES")},
+            "UseBigEndianOrder",
+        ),
         ({"markers": MARKERS.replace(",8,", ",x,")}, "Mk2"),
     ],
 )

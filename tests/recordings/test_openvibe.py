@@ -113,6 +113,12 @@ def test_times_rounded_by_a_spreadsheet(opened):
     assert_same(opened("a.csv", re.sub(r"(?m)^\d\.\d+", lambda t: f"{float(t[0]):.2f}", CSV)))
 
 
+def test_a_column_of_notes_is_left_out(opened):
+    noted = CSV.replace("\n", ",blinked\n").replace("blinked", "Notes", 1)
+    with pytest.warns(Notice, match="columns after Event Duration: Notes"):
+        assert_same(opened("a.csv", noted))
+
+
 def with_cell(line, column, text, source=CSV, separator=","):
     rows = [row.split(separator) for row in source.split("\n")]
     rows[line - 1][column : column + 1] = [] if text is None else [text]
@@ -144,6 +150,7 @@ AMBIGUOUS = {
     "more than one run": CSV + writers.csv(-VALUES).partition("\n")[2],
     "line 42 has 'Time:160Hz'": CSV + CSV,
     "no OpenViBE header": "".join(ROWS),
+    "out of order": CSV.replace("Time:160Hz,Epoch", "Epoch,Time:160Hz"),
     "no samples": HEADER,
     "must have Epoch": CSV.replace("Epoch,", ""),
     "matrix stream": "Time:2,End Time,1,2,Event Id,Event Date,Event Duration\n0,1,2,3,,,\n",

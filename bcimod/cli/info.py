@@ -1,0 +1,138 @@
+"""`bcimod info`: what a recording or a model holds."""
+
+import argparse
+import json
+import re
+import textwrap
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import bcimod
+from bcimod.modelfile import MAGIC
+
+_MOST_EVENT_NAMES = 60  # in text; the JSON has them all
+_LABEL_WIDTH, _LINE_WIDTH = 13, 100
+
+_Facts = dict[str, Any]
+_Rows = list[tuple[str, str]]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a recording or a model")
+    parser.add_argument("--json", action="store_true", help="report as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    if _is_model(Path(args.file)):
+        facts, describe = _model_facts(bcimod.load(args.file)), _model_rows
+    else:
+        facts, describe = _recording_facts(bcimod.read(args.file)), _recording_rows
+    if args.json:
+        print(json.dumps({"file": args.file} | facts))
+        return 0
+    rows = [
+        (facts["kind"].capitalize(), args.file),
+        ("Rate", f"{facts['sfreq']:g} Hz"),
+        ("Channels", _wrapped(f"{len(facts['ch_names'])}: {', '.join(facts['ch_names'])}")),
+        *describe(facts),
+    ]
+    for label, text in rows:
+        print(label.ljust(_LABEL_WIDTH) + text.replace("\n", "\n" + " " * _LABEL_WIDTH))
+    return 0
+
+
+def _is_model(path: Path) -> bool:
+    """By its name too, so that a model whose first bytes are damaged is reported as one."""
+    if path.suffix.lower() == ".bcimod":
+        return True
+    try:
+        with path.open("rb") as file:
+            return file.read(len(MAGIC)) == MAGIC
+    except OSError:
+        return False  # reading it as a recording names the cause
+
+
+def _recording_facts(recording: bcimod.Recording) -> _Facts:
+    counts = Counter(name for _, name in recording.events)
+    samples = recording.data.shape[1]
+    return {
+        "kind": "recording",
+        "sfreq": recording.sfreq,
+        "ch_names": recording.ch_names,
+        "samples": samples,
+        "duration": samples / recording.sfreq,
+        "missing_samples": int((~np.isfinite(recording.data)).any(axis=0).sum()),
+        "events": {name: counts[name] for name in sorted(counts, key=_natural_order)},
+    }
+
+
+def _natural_order(name: str) -> list[tuple[int, str]]:
+    """So that 769 comes before 1010."""
+    parts = re.split(r"([0-9]+)", name)
+    return [(len(part) if index % 2 else 0, part) for index, part in enumerate(parts)]
+
+
+def _recording_rows(facts: _Facts) -> _Rows:
+    rows = [("Duration", f"{facts['duration']:.1f} s ({facts['samples']} samples)")]
+    if missing := facts["missing_samples"]:
+        rows.append(("Missing", f"{missing} samples, on one channel or more"))
+    events = list(facts["events"].items())
+    width = len(str(max(facts["events"].values(), default=0)))
+    lines = [f"{count:{width}} x {_one_line(name)}" for name, count in events[:_MOST_EVENT_NAMES]]
+    if len(events) > len(lines):
+        lines.append(f"and {len(events) - len(lines)} more names; --json lists them all")
+    return [*rows, ("Events", "\n".join(lines) or "none")]
+
+
+def _model_facts(model: "bcimod.Model") -> _Facts:
+    return {
+        "kind": "model",
+        "sfreq": model.sfreq,
+        "ch_names": model.ch_names,
+        "needed_channels": model._needed,
+        "pipeline": model.pipeline,
+        "adapt": model.adapt,
+        "classes": model.classes,
+        "cues": model.cues,
+        "window": model.window,
+        "calibration": model.calibration,
+    }
+
+
+def _model_rows(facts: _Facts) -> _Rows:
+    found, classes = facts["calibration"], []
+    for name in facts["classes"]:
+        left_out = found["trials_left_out"][name]
+        classes.append(
+            f"{name}: cue {' or '.join(facts['cues'][name])}, {found['trials'][name]} trials"
+            + (f" ({left_out} left out)" if left_out else "")
+        )
+    unused = [name for name in facts["ch_names"] if name not in facts["needed_channels"]]
+    rows = [
+        ("Not needed", _wrapped(", ".join(unused))),
+        ("Pipeline", facts["pipeline"]),
+        ("Rule", facts["adapt"]),
+        ("Band", "{:g} to {:g} Hz".format(*found["band"]) if "band" in found else ""),
+        ("Window", "{:g} to {:g} s after the cue".format(*facts["window"])),
+        ("Classes", "\n".join(classes)),
+        (
+            "Accuracy",
+            f"{found['accuracy']:.1%} in calibration, cross-validated "
+            f"(guessing gives {found['chance']:.1%})"
+            + ("; this is at chance" if found["at_chance"] else ""),
+        ),
+    ]
+    return [(label, text) for label, text in rows if text]
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _LINE_WIDTH - _LABEL_WIDTH, break_on_hyphens=False)
+
+
+def _one_line(name: str) -> str:
+    """An event's name may be any text, a page of XML included."""
+    text = name if name.isprintable() else repr(name)
+    return text if len(text) <= 70 else text[:67] + "..."
