@@ -36,7 +36,7 @@ def ar_spectrum(
     evaluations: int = 15,
 ) -> Floats: ...
 def rolling_pca(
-    matrix: ArrayLike, offset: ArrayLike, weights: ArrayLike, buffer: Floats, rows: ArrayLike
+    matrix: Floats | None, offset: Floats | None, weights: Floats, buffer: Floats, rows: ArrayLike
 ) -> Floats: ...
 @disjoint_base
 class Verdict:

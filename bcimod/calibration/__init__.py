@@ -8,11 +8,12 @@ from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
-from scipy.stats import binomtest
+from scipy.special import betainc
 
 import bcimod
 from bcimod import modelfile
 from bcimod.arrays import Indices
+from bcimod.calibration.ar import Ar, ArOptions
 from bcimod.calibration.csp import WINDOWS, Csp, CspOptions
 from bcimod.calibration.levels import measure_levels
 from bcimod.calibration.pipeline import CommonOptions, Pipeline, Product, cross_validate
@@ -36,6 +37,7 @@ class Recipe:
 
 PIPELINES = {
     "csp": Recipe(Csp, CspOptions, "pmean"),
+    "ar": Recipe(Ar, ArOptions, "none"),
 }
 
 
@@ -90,8 +92,8 @@ def _sort_options(pipeline: str, given: dict[str, Any]) -> tuple[CommonOptions, 
             raise Error(f"{name} is an option of the {owners[0]} pipeline, not of {pipeline}")
         hint = "".join(f"; did you mean {close}?" for close in get_close_matches(name, known, 1))
         raise Error(f"unknown option {name!r}{hint}")
-    common, own, rates = (kind(**pick(kind, given)) for kind in kinds)
-    return common, own, rates
+    made: list[Any] = [kind(**pick(kind, given)) for kind in kinds]
+    return made[0], made[1], made[2]
 
 
 def _summary(session: Session, product: Product) -> dict[str, Any]:
@@ -107,7 +109,9 @@ def _summary(session: Session, product: Product) -> dict[str, Any]:
 
 def _validation(true: Indices, predicted: Indices) -> dict[str, Any]:
     hits, chance = int(np.sum(true == predicted)), float(np.bincount(true).max() / len(true))
-    p_value = float(binomtest(hits, len(true), chance, alternative="greater").pvalue)
+    # A one-sided binomial test. Folds share their training trials, so their errors go together and
+    # noise scatters more widely than coin tosses do: three trials count as two.
+    p_value = float(betainc(hits / 1.5, (len(true) - hits) / 1.5 + 1, chance)) if hits else 1.0
     return {
         "accuracy": hits / len(true),
         "chance": chance,

@@ -1,6 +1,7 @@
 """The functions of `bcimod.kernels`."""
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport isfinite
 from libc.stdint cimport int64_t
 
 from native.engine.standalone cimport (
@@ -161,23 +162,33 @@ EvaluationsPerBin; the result is its OutputType 1. Divide by `sfreq` for a one-s
 
 
 def rolling_pca(matrix, offset, weights, buffer, rows):
-    """Normalise the components of each of `rows` in turn, and take them into `buffer`."""
-    matrix, offset = readable(matrix, 2, "matrix"), readable(offset, 1, "offset")
+    """Normalise the components of each of `rows` in turn, and take them into `buffer`.
+
+    Without a matrix, the rows are the components."""
     weights, rows = readable(weights, 1, "weights"), readable(rows, 2, "X")
     writable(buffer, 2, "buffer")
-    cdef int64_t t, i, outputs = extent(matrix, 0), inputs = extent(matrix, 1)
-    if not (extent(rows, 1) == inputs and extent(buffer, 0) == extent(weights, 0)
-            and extent(offset, 0) == extent(buffer, 1) == outputs):
-        raise Error(f"X has {extent(rows, 1)} features, which does not fit the components")
-    out = empty(extent(rows, 0), outputs)
+    cdef int64_t t, i, outputs = extent(buffer, 1)
     cdef double* components = work_space(2 * outputs)
-    cdef Rolling rolling = Rolling(
-        inputs, outputs, extent(weights, 0), values_of(matrix), values_of(offset),
-        values_of(weights), values_of(buffer), components + outputs)
-    table.rolling_push(&rolling, NULL)
+    cdef Rolling r = Rolling(
+        outputs, outputs, extent(weights, 0), NULL, NULL, values_of(weights), values_of(buffer),
+        components + outputs)
+    cdef bint matching = extent(buffer, 0) == r.length
+    if matrix is not None:
+        matching &= is_plain(matrix, 2) and is_plain(offset, 1)
+        if matching:
+            matching = extent(matrix, 0) == extent(offset, 0) == outputs
+            r.inputs, r.matrix, r.offset = extent(matrix, 1), values_of(matrix), values_of(offset)
+    if not matching:
+        raise Error("the components, the weights and the buffer do not fit together")
+    if extent(rows, 1) != r.inputs:
+        raise Error(f"expected {r.inputs} features, not {extent(rows, 1)}")
+    out = empty(extent(rows, 0), outputs)
+    table.rolling_push(&r, NULL)
     for t in range(extent(rows, 0)):
-        table.rolling_pca(&rolling, values_of(rows) + t * inputs, components)
+        table.rolling_pca(&r, values_of(rows) + t * r.inputs, components)
         for i in range(outputs):
-            values_of(out)[t * outputs + i] = components[i] - rolling.baseline[i]
-        table.rolling_push(&rolling, components)
+            if not isfinite(components[i]):
+                raise Error("the features must be finite")
+            values_of(out)[t * outputs + i] = components[i] - r.baseline[i]
+        table.rolling_push(&r, components)
     return out

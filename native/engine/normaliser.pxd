@@ -6,7 +6,7 @@ baseline. A model may have any of the three, or none.
 """
 
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from native.engine.loader cimport Loader, integer, length_of, numbers, require, take
 from native.kernels.table cimport Kernels, Rolling
@@ -56,10 +56,7 @@ cdef inline const double* normalise(
     Normaliser* n, const Kernels* kernels, const double* features, bint brief
 ) noexcept nogil:
     cdef int64_t i
-    if n.rolling.matrix == NULL:
-        memcpy(n.components, features, n.rolling.outputs * sizeof(double))
-    else:
-        kernels.rolling_pca(&n.rolling, features, n.components)
+    kernels.rolling_pca(&n.rolling, features, n.components)
     if brief and n.shift != NULL:
         for i in range(n.rolling.outputs):
             n.components[i] += n.shift[i]

@@ -8,8 +8,11 @@ from native.kernels.table cimport Rolling
 
 
 cdef inline void rolling_pca(const Rolling* r, const double* x, double* out) noexcept nogil:
-    """The components of `x`, from which the caller takes `baseline` to normalise them."""
+    """The components of `x`, or `x` itself without a matrix. The caller takes `baseline` off."""
     cdef int64_t i
+    if r.matrix == NULL:
+        memcpy(out, x, r.outputs * sizeof(double))
+        return
     matvec(r.matrix, r.outputs, r.inputs, x, out)
     for i in range(r.outputs):
         out[i] -= r.offset[i]

@@ -1,0 +1,196 @@
+"""The `ar` pipeline of Spüler et al. (2012): log Burg spectra, a normaliser, and an SVM or LDA."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from sklearn.svm import SVC
+
+from bcimod import _native
+from bcimod.arrays import Floats, Indices
+from bcimod.calibration.laplacian import Table, laplacian_entries, switch_or_table
+from bcimod.calibration.normalisers import NORMALISERS, Normaliser, by_components, by_rank
+from bcimod.calibration.pipeline import Product
+from bcimod.calibration.probe import Probe
+from bcimod.calibration.resampling import resampling_entries, resampling_ratio
+from bcimod.classifiers.rolling_pca import RollingPCA, usual_count
+from bcimod.classifiers.rules import RuleOptions, start_rule
+from bcimod.errors import Error, warn
+from bcimod.modelfile import Entries
+from bcimod.options import Options, choice, number, option, span, switch, whole
+
+FIXED_WEIGHTS = ("none", "pmean", "initial-bias")  # the rules that move only the centre
+MOST_FOR_LDA = 2000  # features whose covariance is inverted in calibration
+MOST_TO_ADAPT = 256  # and those whose covariance is factored within a live block
+
+
+@dataclass(frozen=True)
+class ArOptions(Options):
+    band: tuple[float, float] = option((1.0, 40.0), span, "ar: the first and last bin, in Hz")
+    window: tuple[float, float] = option((0.5, 3.5), span, "START,END in seconds after the cue")
+    resample: float | None = option(None, number(1), "ar: a lower sampling rate to work at, in Hz")
+    laplacian: bool | Table = option(  # noqa: RUF009
+        True, switch_or_table, "ar: true, false, or a JSON file of each channel's neighbours"
+    )
+    order: int = option(16, whole(1, 1024), "ar: of the autoregressive model")
+    bin_width: float = option(2.0, number(1e-3), "ar: in Hz")
+    evaluations: int = option(15, whole(1, 1024), "ar: points of the spectrum in each bin")
+    normaliser: str = option("pcanorm", choice(*NORMALISERS), f"ar: {', '.join(NORMALISERS)}")
+    components: int | None = option(
+        None, whole(1), "ar: principal components; by default a quarter of the trials, up to 100"
+    )
+    robust: bool = option(False, switch, "ar: leave outlying trials out of the components")
+    features: int | None = option(
+        None, whole(1), "ar: the best by r² to keep, for baseline and poly; by default 1000"
+    )
+    history: int = option(15, whole(1, 1000), "ar: the previous trials that normalise a trial")
+    taper: str = option(
+        "rectangular", choice("rectangular", "half-hann"), "ar: rectangular or half-hann"
+    )
+    classifier: str | None = option(
+        None, choice("svm", "lda"), "ar: svm or lda; by default svm, or lda if a rule adapts it"
+    )
+    cost: float = option(1.0, number(1e-9, 1e3), "ar: the SVM's C")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        method = NORMALISERS[self.normaliser]
+        unused = ["features"] if method.pca else ["components", "robust"]
+        unused += ["taper"] * (method.trend != "mean") + ["history"] * (method.trend is None)
+        for name in unused:
+            if getattr(self, name) != getattr(ArOptions, name):
+                raise Error(f"{name} has no effect on the normaliser {self.normaliser}")
+
+
+class Ar:
+    def __init__(self, probe: Probe, options: ArOptions, rule: str, rates: RuleOptions) -> None:
+        self.options, self.rule, self.rates = options, rule, rates
+        self.classifier = options.classifier or ("svm" if rule == "none" else "lda")
+        if self.classifier == "svm" and rule not in FIXED_WEIGHTS:
+            raise Error(f"{rule} adapts LDA only; an SVM can take {', '.join(FIXED_WEIGHTS)}")
+        ratio = resampling_ratio(probe.session.sfreq, options.resample)
+        self.probe = replace(probe, decimation=float(1 / ratio))
+        self.sfreq = probe.session.sfreq * float(ratio)
+        self.front_end = (
+            self._spectrum_entries()
+            | resampling_entries(ratio)
+            | laplacian_entries(probe.session, options.laplacian)
+        )
+        size = self.front_end["ar.bins"] * len(probe.session.picks)
+        self._require_few_enough(min(size, options.components or options.features or 1))
+        self.healthy, self.spectra, self.block_spectra = self.probe.features(self.front_end, size)
+
+    def _spectrum_entries(self) -> Entries:
+        options, shortest = self.options, min(self.probe.trial_frames, self.probe.block_frames)
+        if 2 * options.order > shortest:
+            raise Error(
+                f"order {options.order} needs windows of {2 * options.order} samples, but the "
+                f"shortest has {shortest}; lower it, or lengthen window and block_window"
+            )
+        return {
+            "pipeline": "ar",
+            "ar.order": options.order,
+            "ar.bins": _native.bin_count(self.sfreq, *options.band, options.bin_width),
+            "ar.points": options.evaluations,
+            "ar.first": options.band[0] / self.sfreq,
+            "ar.width": options.bin_width / self.sfreq,
+        }
+
+    def _require_few_enough(self, count: int) -> None:
+        fixed = self.rule in FIXED_WEIGHTS
+        most, user = (MOST_FOR_LDA, "LDA") if fixed else (MOST_TO_ADAPT, self.rule)
+        if self.classifier == "lda" and count > most:
+            name = "components" if self.options.components else "features"
+            raise Error(f"{user} keeps a covariance, so {name} can be {most} at most, not {count}")
+
+    def fit(self, trials: Indices) -> "_ArFit":
+        return _ArFit(self, trials)
+
+    def normaliser(self, x: Floats, y: Indices) -> Normaliser:
+        options = self.options
+        method = NORMALISERS[options.normaliser]
+        trend = "cubic" if method.trend == "cubic" else options.taper
+        history = options.history if method.trend else 0
+        # A rule that estimates a covariance from recent trials can support no more than these.
+        adaptable = usual_count(len(x), min(50, self.rates.last_trials))
+        usual = None if self.rule in FIXED_WEIGHTS else adaptable
+        if not method.pca:
+            return by_rank(x, y, options.features or usual or 1000, trend, history)
+        count = options.components or usual
+        return by_components(
+            x, RollingPCA(count, history=history, trend=trend, robust=options.robust)
+        )
+
+
+class _ArFit:
+    def __init__(self, ar: Ar, trials: Indices) -> None:
+        self.ar, self.trials = ar, trials
+        self.rows = np.searchsorted(ar.healthy, trials)
+        self.y = ar.probe.session.labels[trials]
+        self.normaliser = ar.normaliser(ar.spectra[self.rows], self.y)
+        spread = self.normaliser.training.std(axis=0)
+        self.gain = 1 / np.where(spread > 1e-9, spread, 1)  # log power has no units
+        self.x = self.normaliser.training * self.gain
+
+    @cached_property
+    def linear_function(self) -> tuple[Floats, Floats]:
+        """A weight vector and an intercept for each class. Both classifiers find their centre."""
+        if self.ar.classifier == "svm":
+            return _svm(self.x, self.y, self.ar.options.cost)
+        lda = start_rule("none", self.x, self.y, self.ar.rates)
+        return lda["state.weights"], lda["state.bias"] - lda["state.weights"] @ lda["state.centre"]
+
+    def predict(self, trials: Indices) -> Indices:
+        """Each is normalised by the trials that were recorded before it, as it would be live."""
+        x = self.normaliser.follow(self.ar.spectra)[np.searchsorted(self.ar.healthy, trials)]
+        weights, intercepts = self.linear_function
+        return np.asarray(np.argmax(x * self.gain @ weights.T + intercepts, axis=1))
+
+    def _classifier(self) -> tuple[Floats, Entries]:
+        """The map from z-scores to what the engine's classifier sees, and its entries."""
+        ar = self.ar
+        if ar.rule not in FIXED_WEIGHTS:
+            return np.eye(len(self.gain)), start_rule(ar.rule, self.x, self.y, ar.rates)
+        weights, intercepts = self.linear_function
+        entries = start_rule(ar.rule, self.x @ weights.T, self.y, ar.rates)
+        bias = intercepts + entries["state.centre"]
+        return weights, entries | {"state.weights": np.eye(len(weights)), "state.bias": bias}
+
+    def finish(self) -> Product:
+        ar, count = self.ar, len(self.gain)
+        if (asked := ar.options.components or 0) > count:
+            warn(f"these {len(self.trials)} trials support {count} components, not {asked}")
+        after, classifier = self._classifier()
+        shift = np.mean(ar.spectra[self.rows] - ar.block_spectra[self.rows], axis=0)
+        choices = {
+            "band": ar.options.band,
+            "normaliser": ar.options.normaliser,
+            "components" if NORMALISERS[ar.options.normaliser].pca else "features": count,
+            "classifier": ar.classifier,
+        }
+        entries = ar.front_end | self.normaliser.entries(after * self.gain, shift) | classifier
+        return Product(ar.probe, entries, self.trials, _step_covariance(ar.probe), choices)
+
+
+def _svm(x: Floats, y: Indices, cost: float) -> tuple[Floats, Floats]:
+    """Each class against the rest. With two, the logits differ by LIBSVM's decision value."""
+    targets = range(y.max() + 1) if y.max() > 1 else [1]
+    fits = [SVC(kernel="linear", C=cost).fit(x, y == k) for k in targets]
+    planes = np.array([np.append(fit.coef_, fit.intercept_) for fit in fits])
+    if len(planes) == 1:
+        planes = np.vstack([-planes, planes]) / 2
+    return planes[:, :-1], planes[:, -1]
+
+
+def _step_covariance(probe: Probe) -> Floats:
+    """Of the steps between samples, in the second after each cue. Wild ones are left out."""
+    level = probe.levels.level
+    total, count = np.diag(level), 1
+    for run in probe.session.runs:
+        for cue in run.cues:
+            with np.errstate(invalid="ignore", over="ignore"):
+                steps = np.diff(run.data[run.rows, cue : cue + round(probe.session.sfreq)])
+                steps = np.where(steps**2 < 100 * level[:, None], steps, 0)
+            total += steps @ steps.T
+            count += steps.shape[1]
+    return total / count

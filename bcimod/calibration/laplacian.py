@@ -1,0 +1,101 @@
+"""The small Laplacian: each channel minus a mean of its nearest neighbours."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bcimod.calibration.session import Session
+from bcimod.channels import key, locate
+from bcimod.errors import Error, warn
+from bcimod.modelfile import Entries
+from bcimod.options import names
+
+Table = dict[str, tuple[str, ...]]
+Nearness = dict[int, dict[int, float]]  # by channel: its neighbours, each with 1 / distance
+
+# The 10-10 system as a grid, from front to back.
+_ROWS = {"n": 0, "fp": 1, "af": 2, "f": 3, "fc": 4, "ft": 4, "c": 5, "t": 5}
+_ROWS |= {"cp": 6, "tp": 6, "p": 7, "po": 8, "o": 9, "i": 10}
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_DIRECTIONS = ((0, 1), (0, -1), (1, 0), (-1, 0))
+
+
+def switch_or_table(value: Any) -> bool | Table:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Mapping) and all(
+        isinstance(near, Sequence | np.ndarray) for near in value.values()
+    ):
+        return {str(name): names(near) if len(near) else () for name, near in value.items()}
+    raise ValueError("true, false or a table from channels to lists of their neighbours")
+
+
+def laplacian_entries(session: Session, setting: bool | Table) -> Entries:
+    """Only the session's channels serve as neighbours. One with too few stays as it is."""
+    nearness: Nearness = {}
+    if isinstance(setting, dict):
+        nearness = _from_table(session, setting)
+    elif setting:
+        nearness = _from_names(session.ch_names)
+    if setting is not False and not nearness:
+        warn(
+            "skipping the Laplacian: no channel has known neighbours; "
+            "set laplacian to a table of them, or to false"
+        )
+    links = [
+        (target, source, weight / sum(near.values()))
+        for target, near in nearness.items()
+        for source, weight in near.items()
+    ]
+    targets, sources, weights = np.reshape(links, (-1, 3)).T
+    return {
+        "laplacian.targets": targets,
+        "laplacian.sources": sources,
+        "laplacian.weights": weights,
+    }
+
+
+def _from_table(session: Session, table: Table) -> Nearness:
+    used = {int(pick): channel for channel, pick in enumerate(session.picks)}
+    nearness = {}
+    for name, neighbours in table.items():
+        try:
+            own, *others = locate([name, *neighbours], session.layout)
+        except Error as error:
+            raise Error(f"laplacian: {error}") from None
+        if own in others:
+            raise Error(f"laplacian: {name} is listed as its own neighbour")
+        if own in used and (near := {used[other]: 1.0 for other in others if other in used}):
+            nearness[used[own]] = near
+    return nearness
+
+
+def _from_names(ch_names: Sequence[str]) -> Nearness:
+    """The next electrode in each direction, up to the two steps of a 10-20 cap away."""
+    grid = {place: c for c, name in enumerate(ch_names) if (place := _place(name))}
+    if 2 * len(grid) <= len(ch_names):  # in a cap numbered A1 to H32, C3 and F3 mean nothing
+        return {}
+    nearness = {}
+    for (row, column), channel in grid.items():
+        near = {}
+        for down, right in _DIRECTIONS:
+            for steps in (1, 2):
+                if (place := (row + steps * down, column + steps * right)) in grid:
+                    near[grid[place]] = 1 / steps
+                    break
+        if len(near) >= 3:
+            nearness[channel] = near
+    return nearness
+
+
+def _place(name: str) -> tuple[int, int] | None:
+    """The row, and the column counted to the right of the midline."""
+    match = re.fullmatch(r"([a-z]+?)(z|10|[1-9])", _OLD_NAMES.get(key(name), key(name)))
+    if match is None or match[1] not in _ROWS:
+        return None
+    number = 0 if match[2] == "z" else int(match[2])
+    if match[1] in ("t", "ft", "tp") and number < 7:
+        return None
+    return _ROWS[match[1]], (number + 1) // 2 * (-1 if number % 2 else 1)

@@ -1,0 +1,33 @@
+"""The polyphase filter by which the engine lowers the sampling rate, causally."""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy.signal import firwin
+
+from bcimod.errors import Error
+from bcimod.modelfile import Entries
+
+DELAY = 10  # of the filter, in samples at the new rate
+
+
+def resampling_ratio(sfreq: float, wanted: float | None) -> Fraction:
+    """The new rate over the old, as a fraction that is within a part in a thousand of it."""
+    ratio = Fraction((wanted or sfreq) / sfreq).limit_denominator(1000)
+    if not Fraction(1, 1000) <= ratio <= 1:
+        raise Error(
+            f"resample must be from {sfreq / 1000:g} Hz up to the recordings' rate of "
+            f"{sfreq:g} Hz, not {wanted:g}"
+        )
+    return ratio
+
+
+def resampling_entries(ratio: Fraction) -> Entries:
+    up, down = ratio.as_integer_ratio()
+    taps = np.ones((1, 1))
+    if ratio < 1:
+        response = firwin(2 * DELAY * down + 1, 1 / down, window=("kaiser", 6.0))
+        taps = np.pad(response, (0, -len(response) % up)).reshape(-1, up).T[:, ::-1]
+        # Phases of unequal gain would turn an electrode's offset into a tone.
+        taps = taps / taps.sum(axis=1, keepdims=True)
+    return {"resample.up": up, "resample.down": down, "resample.taps": taps}

@@ -1,0 +1,132 @@
+"""Spüler's normalised principal components as a scikit-learn transformer, on the native kernel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.decomposition import PCA
+from sklearn.utils.validation import check_array, validate_data
+
+from bcimod import _native
+from bcimod.arrays import Floats
+from bcimod.classifiers.adaptive_lda import _NotFitted, _one_line_errors
+from bcimod.classifiers.robust_pca import regular_trials
+from bcimod.classifiers.rolling_baseline import TRENDS, normalise_training, trend_weights
+from bcimod.errors import Error
+from bcimod.options import Options, choice, option, pick, switch, whole
+
+
+@dataclass(frozen=True)
+class _Parameters(Options):
+    n_components: int | None = option(None, whole(1), "")
+    history: int = option(15, whole(0, 1000), "")
+    trend: str = option(TRENDS[0], choice(*TRENDS), "")
+    robust: bool = option(False, switch, "")
+
+
+def usual_count(trials: int, most: int = 100) -> int:
+    """How many features so many trials support. Beyond it, z-scores magnify components of noise."""
+    return max(1, min(trials // 4, most))
+
+
+class RollingPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Principal components, each minus its trend over the trials before (Spüler et al., 2012).
+
+    Rows are trials in order of time, so never shuffle them. `trend` is the "rectangular" or
+    "half-hann" mean of the previous `history` trials, or what a "cubic" through them predicts.
+    With `history=0` this is plain PCA. `robust` leaves outlying trials out of the components.
+
+    `n_components` is by default a quarter of the trials, up to 100, or 50 if `robust`. No more are
+    kept than the rank of the training set, nor, if `robust`, than half its trials.
+
+    After `fit`, `components_` is `n_components_` x features, `mean_` is their origin, and `buffer_`
+    holds the components of the last `history` trials, oldest first, which `weights_` sums.
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        history: int = _Parameters.history,
+        trend: str = _Parameters.trend,
+        robust: bool = _Parameters.robust,
+    ) -> None:
+        self.n_components = n_components
+        self.history = history
+        self.trend = trend
+        self.robust = robust
+
+    def fit(self, X: ArrayLike, y: object = None) -> "RollingPCA":
+        """Find the components of trials x features, and fill the buffer from the last trials."""
+        self.fit_transform(X)
+        return self
+
+    def fit_transform(self, X: ArrayLike, y: object = None) -> Floats:
+        """Fit, and return what a classifier should be trained on.
+
+        The first `history` trials are normalised by one another. In that it differs from
+        `fit(X).transform(X)`, which takes them to follow the last.
+        """
+        given = _Parameters(**pick(_Parameters, vars(self)))
+        weights = trend_weights(given.trend, given.history)
+        with _one_line_errors():
+            x = check_array(X, dtype=np.float64, ensure_min_samples=2, estimator=self)
+        if np.abs(x).max() > 1e100:
+            raise Error("X holds values too large to square")
+        mean, components = _principal_axes(x, given)
+        normalised, buffer = normalise_training((x - mean) @ components.T, weights)
+        with _one_line_errors():
+            validate_data(self, X, skip_check_array=True)
+        self.mean_, self.components_ = mean, components
+        self.weights_, self.buffer_ = weights[-1].copy(), buffer
+        self.n_components_ = self._n_features_out = len(components)
+        self._offset = components @ mean
+        return normalised
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Normalise trials that follow those in the buffer, each by the ones before it.
+
+        Gives what `update` would for each row in turn, but changes nothing.
+        """
+        buffer = self._buffer().copy()
+        with _one_line_errors():
+            x = validate_data(self, X, dtype=np.float64, reset=False)
+        return _native.rolling_pca(self.components_, self._offset, self.weights_, buffer, x)
+
+    def update(self, x: ArrayLike) -> Floats:
+        """The live step: normalise one feature vector, then take it into the buffer.
+
+        One that is refused leaves the buffer as it was.
+        """
+        buffer = self._buffer()
+        row = x if isinstance(x, np.ndarray) else _as_array(x)
+        if row.ndim != 1:
+            raise Error(f"x must be one feature vector, but its shape is {row.shape}")
+        step = _native.rolling_pca(self.components_, self._offset, self.weights_, buffer, row[None])
+        return step.ravel()
+
+    def _buffer(self) -> Floats:
+        try:
+            return self.buffer_
+        except AttributeError:
+            raise _NotFitted("this RollingPCA is not fitted yet; call fit first") from None
+
+
+def _as_array(x: ArrayLike) -> Floats:
+    with _one_line_errors():
+        return np.asarray(x)
+
+
+def _principal_axes(x: Floats, given: _Parameters) -> tuple[Floats, Floats]:
+    count = given.n_components or usual_count(len(x), 50 if given.robust else 100)
+    if given.robust:
+        count = min(count, len(x) // 2)
+        x = x[regular_trials(x, count)]
+    with np.errstate(invalid="ignore"):  # its shares of the variance, if there is none
+        pca = PCA(svd_solver="full").fit(x)
+    rounding = max(x.shape) * np.finfo(float).eps * np.linalg.norm(x)
+    rank = int(np.sum(pca.singular_values_ > rounding))
+    if rank == 0:
+        raise Error("the features are the same in every trial, so they have no components")
+    return pca.mean_, np.array(pca.components_[: min(count, rank)], order="C")
