@@ -125,7 +125,7 @@ def blamed_on_file(kind: str) -> Iterator[None]:
     """Around a library's reader, which meets a damaged file with any exception at all."""
     try:
         yield
-    except (Error, MemoryError):
+    except (Error, ImportError, MemoryError):  # the last two are no fault of the file
         raise
     except Exception as error:
         detail = " ".join(str(error).split())[:200] or type(error).__name__

@@ -137,9 +137,8 @@ def _is_whole(data_file: Path, sections: _Sections, channels: int) -> bool:
 def _decode(data_file: Path, sections: _Sections, resolutions: list[str]) -> tuple[Floats, float]:
     """The samples in each channel's own unit, and their rate."""
     common = {"dataformat": "BINARY", "dataorientation": "MULTIPLEXED", **sections["common infos"]}
-    common.pop("markerfile", None)
     common.pop("codepage", None)
-    common["datafile"] = str(data_file.absolute())
+    common.update(datafile=str(data_file.absolute()), markerfile="empty.vmrk")
     plain = {
         "Common Infos": common,
         "Binary Infos": sections.get("binary infos", {}),
@@ -150,6 +149,7 @@ def _decode(data_file: Path, sections: _Sections, resolutions: list[str]) -> tup
     for section, entries in plain.items():
         lines += [f"[{section}]", *(f"{name}={value}" for name, value in entries.items())]
     with tempfile.TemporaryDirectory() as folder, blamed_on_file("BrainVision"):
+        Path(folder, "empty.vmrk").touch()  # MNE 1.10 insists on one
         copy = Path(folder, "header.vhdr")
         copy.write_text("\n".join(lines), encoding="utf-8")
         raw = mne.io.read_raw_brainvision(copy, verbose="error")

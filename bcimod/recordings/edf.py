@@ -1,8 +1,8 @@
 """EDF, BDF and GDF files, through MNE."""
 
-import io
 import math
 import re
+import tempfile
 from collections import defaultdict
 from pathlib import Path
 
@@ -104,13 +104,14 @@ def _decode(
     """These channels in their physical units, and the annotations among them, in seconds."""
     # Latin-1 keeps each byte, so that an annotation that is not UTF-8 can still be read.
     options = {} if header.kind == "gdf" else {"encoding": "latin1"}
-    copy = io.BytesIO(header.plain_copy(content, records, rows))
-    with blamed_on_file(header.kind.upper()):
-        reader = getattr(mne.io, f"read_raw_{header.kind}")
-        raw = reader(copy, stim_channel=None, preload=True, verbose="error", **options)
-        notes = zip(raw.annotations.onset, raw.annotations.description, strict=True)
-        events = [(onset, decode_label(text.encode("latin1")).strip()) for onset, text in notes]
-        return raw.get_data(), events
+    with tempfile.TemporaryDirectory() as folder:  # MNE 1.10 cannot read from memory
+        copy = Path(folder, f"copy.{header.kind}")
+        copy.write_bytes(header.plain_copy(content, records, rows))
+        with blamed_on_file(header.kind.upper()):
+            raw = mne.io.read_raw(copy, stim_channel=None, verbose="error", **options)
+            data = raw.get_data(verbose="error")
+    notes = zip(raw.annotations.onset, raw.annotations.description, strict=True)
+    return data, [(onset, decode_label(text.encode("latin1")).strip()) for onset, text in notes]
 
 
 def _counts(values: Floats, channel: Channel) -> Floats:

@@ -110,7 +110,8 @@ def _body(table: Table, width: int) -> tuple[Floats, list[int], list[tuple[int, 
     Gives those numbers as columns x rows, each row's line, the remaining cells of each line
     that has any, and whether the last row was whole.
     """
-    values, lines, extras, whole = array("d"), [], [], True
+    values, extras, whole = array("d"), [], True
+    lines: list[int] = []
     full = shortest = len(table.headings)  # spreadsheets may drop the empty cells that end a row
     for line, cells in table.rows():
         if table.is_unfinished(line) and (len(cells) < shortest or not lines):

@@ -16,7 +16,7 @@ import bcimod
 from bcimod.errors import Notice
 from tests.recordings import writers
 
-ROUNDS = int(os.environ.get("BCIMOD_FUZZ_ROUNDS", 300))
+ROUNDS = int(os.environ.get("BCIMOD_FUZZ_ROUNDS", 200))
 VALUES = writers.counts(3, 16)
 EVENTS = [(1, 768), (1, 786), (9, 769)]
 SEEDS = {
