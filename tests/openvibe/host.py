@@ -133,7 +133,7 @@ def settings_of(node):
     return {s.findtext("Name"): s.findtext("Value") for s in node.findall("Settings/Setting")}
 
 
-def schedule(recording, size=16, *, ahead=0.0, cues=True):
+def schedule(recording, size=16, *, ahead=0.0, cues=True, origin=0.0):
     """A recording as (time, input, chunk). Stimulations come `ahead` seconds before the signal.
 
     Events must be named by their codes. Of two chunks at one time, the signal comes first.
@@ -144,13 +144,13 @@ def schedule(recording, size=16, *, ahead=0.0, cues=True):
     if cues:
         chunks.append((0.0, 1, StimulationHeader(0, 0)))
     for first in range(0, length - size + 1, size):
-        start, end = first / rate, (first + size) / rate
+        start, end = origin + first / rate, origin + (first + size) / rate
         values = recording.data[:, first : first + size].ravel().tolist()
         chunks.append((end, 0, SignalBuffer(start, end, values)))
         stimulations = StimulationSet(start, end)
         for sample, name in recording.events:
             if first <= sample < first + size:
-                stimulations.append(Stimulation(int(name), sample / rate, 0))
+                stimulations.append(Stimulation(int(name), origin + sample / rate, 0))
         if cues:
             chunks.append((max(end - ahead, 0.0), 1, stimulations))
     return sorted(chunks, key=lambda item: item[:2])
@@ -275,5 +275,6 @@ def _check(kind, sent):
         assert len(chunk) == math.prod(sent[0].dimensionSizes)
         assert all(type(value) is float and math.isfinite(value) for value in chunk)
     if type(chunk) is StimulationSet:
+        assert chunk.startTime == sent[-2].endTime
         assert all(type(s.identifier) is int for s in chunk)
         assert all(chunk.startTime - 1e-9 <= s.date < chunk.endTime for s in chunk)

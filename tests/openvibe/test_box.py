@@ -45,18 +45,19 @@ def test_real_eeg_gives_the_decisions_of_replay(shared, scenario, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "ahead"), [("replay.xml", 0.1), ("graz-3.xml", 0), ("bcimod.mxb", -0.25)]
+    ("name", "ahead", "origin"),
+    [("replay.xml", 0.1, 0), ("graz-3.xml", 0, 2.103), ("bcimod.mxb", -0.25, 0)],
 )
-def test_cues_are_matched_by_date(server, scenario, recording, expected, name, ahead):
-    chunks = schedule(recording, ahead=ahead)
+def test_cues_are_matched_by_date(server, scenario, recording, expected, name, ahead, origin):
+    chunks = schedule(recording, ahead=ahead, origin=origin)
     player = run(scenario(server.endpoint, name), chunks, {"Stream": ""})
     proba, trials = expected
     assert_allclose(player.vectors, proba, atol=1e-12)
     assert decisions(player) == [{"l": 769, "r": 770}[trial.label] for trial in trials]
-    dates = [stimulation.date * recording.sfreq for stimulation in player.stimulations]
+    dates = [(stimulation.date - origin) * recording.sfreq for stimulation in player.stimulations]
     assert_allclose(dates, [trial.sample // 16 * 16 + 15 for trial in trials], atol=1e-6)
     assert player.said("trial ") == len(trials) == 8
-    assert not player.said("neutral")
+    assert len(player.log) == len(trials) + 1  # and that it has connected
 
 
 def test_a_model_from_another_recorder_takes_openvibe_cues(scenario, tmp_path):
@@ -118,12 +119,13 @@ def test_playing_again_goes_on_learning(server, scenario, model_file, recording)
     assert set(scope) - set(host.interpreter()) <= {"box", "_bcimod_box", "__builtins__", "__doc__"}
 
 
-def test_without_a_cue_input_there_is_feedback_and_no_decision(server, scenario, recording):
-    with Player(scenario(server.endpoint), PATIENT) as player:
-        player.load(schedule(recording, cues=False)).play(until=100)
-    assert len(player.vectors) == recording.data.shape[1] // 16
+def test_without_a_cue_input_there_is_feedback_and_no_decision(server, scenario):
+    recording = coded(day=2, trials=12)
+    player = run(scenario(server.endpoint), schedule(recording, size=64, cues=False))
+    assert len(player.vectors) == recording.data.shape[1] // 64
     assert np.ptp(player.vectors) > 0.5
     assert decisions(player) == []
+    assert player.said("no trial yet") == 1
 
 
 def test_bad_signal_is_reported_once_and_its_trial_is_undecided(server, scenario, recording):

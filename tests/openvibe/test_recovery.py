@@ -2,6 +2,7 @@
 
 import contextlib
 import selectors
+import sys
 
 import numpy as np
 import psutil
@@ -53,9 +54,10 @@ def link(player):
     return player.box.classifier._link
 
 
-def set_timeout(player, seconds):
+def set_timeout(player, seconds, silence=60):
     """Tests wait long for a server that works, and briefly for one that is frozen."""
     link(player)._settings = link(player)._settings._replace(timeout=seconds)
+    sys.modules[type(link(player)).__module__]._SILENCE = silence
 
 
 def between_trials(recording, number):
@@ -147,6 +149,18 @@ def test_a_server_that_stays_frozen_is_given_up_and_found_again(server, scenario
     # A new run has begun, so no window joins the signal on both sides of the gap.
     assert player.vectors[20 : resumed + 5] == [NEUTRAL] * (resumed - 15)
     assert np.ptp(player.vectors[resumed:]) > 0.5
+
+
+def test_a_silent_connection_is_replaced(server, scenario, recording):
+    with Player(scenario(server.endpoint), {"Timeout (s)": "60"}) as player:
+        player.load(schedule(recording)).play(until=2)
+        set_timeout(player, 0.02, silence=0.02)
+        with frozen(server):
+            player.play(until=2.2).idle_until(lambda: player.said("no server answers"))
+        set_timeout(player, 60)
+        player.idle_until(lambda: player.said("decoding from here on"))
+        player.play(until=4)
+    assert player.vectors[-1] != NEUTRAL
 
 
 def test_a_stream_that_the_server_has_released_is_opened_again(server, scenario, recording):

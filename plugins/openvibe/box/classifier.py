@@ -13,6 +13,7 @@ _PORTS = ["Signal", "Stimulations"], ["StreamedMatrix", "Stimulations"]
 _UNDECIDED = 33024  # OVTK_StimulationId_Label_00, as OpenViBE's own classifiers reject
 _ERROR_SIGNAL = {897: 0.0, 898: 1.0}  # OVTK_GDF_Correct and OVTK_GDF_Incorrect
 _QUIET = 10.0  # seconds for which a flag must be absent to be news again
+_FIRST_TRIAL = 60.0  # seconds of signal in which a Graz run has long had one
 
 
 def say(text: str) -> None:
@@ -50,6 +51,7 @@ class Classifier:
         self._decisions: list[int] = []  # to go out with the next block
         self._flagged: dict[str, float] = {}  # when each flag was last seen
         self._blocks = self._unanswered = 0
+        self._trial_due = _FIRST_TRIAL if chosen.learning == "trial" else math.inf
         labels = [slot.name or slot.hint for slot in slots]
         box.output[0].append(host.OVStreamedMatrixHeader(0.0, 0.0, [len(slots)], labels))
         box.output[1].append(host.OVStimulationHeader(0.0, 0.0))
@@ -119,6 +121,10 @@ class Classifier:
         self._note(answers)
         self._blocks += 1
         if answers and link.current:
+            self._trial_due -= block.end - block.start
+            if self._trial_due < 0:
+                self._trial_due = math.inf
+                say("no trial yet, so nothing is learned; do the cues reach the second input?")
             return answers[-1].proba
         self._unanswered += 1
         return [1 / len(self._slots)] * len(self._slots)
@@ -132,11 +138,12 @@ class Classifier:
                 self._flagged[flag] = now
             for winner, summary in answer.trials:
                 self._decisions.append(_UNDECIDED if winner is None else self._slots[winner].code)
+                self._trial_due = math.inf
                 say(summary)
 
     def _write(self, block: Block, proba: list[float]) -> None:
         host = self._host
-        decisions = host.OVStimulationSet(block.start, block.end)
+        decisions = host.OVStimulationSet(self._written_until, block.end)  # may leave no gap
         for code in self._decisions:
             decisions.append(host.OVStimulation(code, block.end - self._sample_period, 0.0))
         self._decisions.clear()
