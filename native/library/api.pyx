@@ -1,7 +1,7 @@
-"""The functions of bcimod.h."""
+"""The functions of bcimod.h. The C compiler checks each against its declaration there."""
 
-from native.engine.types cimport Status, status_text
-
-
-cdef public const char* bcimod_status_text(Status status) noexcept nogil:
-    return status_text(status)
+include "handle.pxi"
+include "input.pxi"
+include "running.pxi"
+include "saving.pxi"
+include "kernels.pxi"

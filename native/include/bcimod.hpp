@@ -1,0 +1,126 @@
+// bcimod.h for C++11 and later: a decoder that closes itself, and exceptions for status codes.
+#ifndef BCIMOD_HPP
+#define BCIMOD_HPP
+
+#include <memory>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "bcimod.h"
+
+namespace bcimod {
+
+class Error : public std::runtime_error {
+public:
+    explicit Error(bcimod_status code, const bcimod_decoder *decoder = nullptr)
+        : std::runtime_error(bcimod_error_text(decoder, code)), status_(code) {}
+    bcimod_status status() const noexcept { return status_; }
+
+private:
+    bcimod_status status_;
+};
+
+// The trials that a block decided. They last until that decoder's next block.
+struct Trials {
+    const bcimod_trial *first, *last;
+    const bcimod_trial *begin() const noexcept { return first; }
+    const bcimod_trial *end() const noexcept { return last; }
+    size_t size() const noexcept { return static_cast<size_t>(last - first); }
+};
+
+struct Output {
+    bcimod_decision decision;
+    uint32_t flags;
+    Trials trials;
+};
+
+class Decoder {
+public:
+    explicit Decoder(const std::string &path) {
+        bcimod_decoder *opened;
+        check(bcimod_open(path.c_str(), &opened));
+        handle_.reset(opened);
+    }
+    Decoder(const void *model, size_t size) {
+        bcimod_decoder *opened;
+        check(bcimod_open_memory(model, size, &opened));
+        handle_.reset(opened);
+    }
+    Decoder clone() const {
+        Decoder copy;
+        bcimod_decoder *cloned;
+        check(bcimod_clone(get(), &cloned));
+        copy.handle_.reset(cloned);
+        return copy;
+    }
+
+    bcimod_decoder *get() const noexcept { return handle_.get(); }
+    const bcimod_info &info() const {
+        if (!handle_) throw Error(BCIMOD_ERROR_NULL);
+        return *bcimod_get_info(get());
+    }
+
+    void set_input(double sfreq, const std::vector<std::string> &channels) {
+        std::vector<const char *> names;
+        for (const std::string &name : channels) names.push_back(name.c_str());
+        if (names.empty()) throw Error(BCIMOD_ERROR_SIZE);
+        check(bcimod_set_input(get(), sfreq, names.data(), static_cast<int64_t>(names.size())));
+    }
+    void set_clock(int32_t clock) { check(bcimod_set_clock(get(), clock)); }
+
+    // Allocates only to throw, or if one block decides more than 256 trials.
+    Output process(const bcimod_block &block) {
+        bcimod_result result = {};
+        for (;;) {
+            int64_t room = static_cast<int64_t>(trials_.size());
+            bcimod_status status = bcimod_process(get(), &block, &result, trials_.data(), room);
+            if (status != BCIMOD_ERROR_CAPACITY) {
+                check(status);
+                break;
+            }
+            trials_.resize(static_cast<size_t>(result.trial_count));
+        }
+        return {result.decision, result.flags, {trials_.data(), trials_.data() + result.trial_count}};
+    }
+
+    // These two return whether the rule learned from it.
+    bool feedback_label(int32_t label, int64_t trial = BCIMOD_LAST_TRIAL) {
+        int32_t used = 0;
+        check(bcimod_feedback_label(get(), trial, label, &used));
+        return used != 0;
+    }
+    bool feedback_error(double error, int64_t trial = BCIMOD_LAST_TRIAL) {
+        int32_t used = 0;
+        check(bcimod_feedback_error(get(), trial, error, &used));
+        return used != 0;
+    }
+
+    void pause() { check(bcimod_pause(get())); }
+    void resume() { check(bcimod_resume(get())); }
+    void new_run() { check(bcimod_new_run(get())); }
+    void reset() { check(bcimod_reset(get())); }
+    void save(const std::string &path) const { check(bcimod_save(get(), path.c_str())); }
+    std::vector<unsigned char> state() const {
+        std::vector<unsigned char> model(info().state_size);
+        check(bcimod_save_memory(get(), model.data(), model.size()));
+        return model;
+    }
+
+private:
+    struct Close {
+        void operator()(bcimod_decoder *decoder) const noexcept { bcimod_close(decoder); }
+    };
+
+    Decoder() {}
+    void check(bcimod_status status) const {
+        if (status != BCIMOD_OK) throw Error(status, get());
+    }
+
+    std::unique_ptr<bcimod_decoder, Close> handle_;
+    std::vector<bcimod_trial> trials_ = std::vector<bcimod_trial>(256);
+};
+
+}  // namespace bcimod
+
+#endif
