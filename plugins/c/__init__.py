@@ -1,0 +1,1 @@
+"""Example hosts in C and C++. docs/embedding.md says how to build them."""
