@@ -145,8 +145,8 @@ class Header:
                     value = channel.fields[name]
                 parts.append(value.ljust(width, blank))
         parts.append(np.hstack([self.columns(content, records, row) for row in rows]).tobytes())
-        if self.kind == "gdf":
-            parts.append(b"\1".ljust(8, blank))  # an empty event table
+        if self.kind == "gdf" and self.version < 1.9:
+            parts.append(b"\1".ljust(8, blank))  # only here does MNE insist on an event table
         return b"".join(parts)
 
     def columns(self, content: bytes, records: int, row: int) -> NDArray[np.uint8]:
