@@ -14,7 +14,7 @@ from bcimod.bridge.launch import LocalServer
 from bcimod.simulation import simulate
 from tests.bridge.support import PATIENCE, blocks, calibrated, raw_socket
 
-ROUNDS = 20_000
+ROUNDS = 10_000
 
 ECHO = """
 import msgpack, zmq
@@ -45,7 +45,8 @@ def measure(benchmark, function, script):
             benchmark.extra_info[f"p{percentile}"] = float(seconds)
 
 
-def test_bare_echo(benchmark, script):
+@pytest.mark.parametrize("peer", ["bare echo"])
+def test_peer(benchmark, script, peer):
     with (
         subprocess.Popen([sys.executable, "-c", ECHO], stdout=subprocess.PIPE) as echo,
         raw_socket(f"tcp://127.0.0.1:{int(echo.stdout.readline())}", zmq.REQ) as socket,
@@ -61,7 +62,7 @@ def test_bare_echo(benchmark, script):
         echo.wait(PATIENCE)
 
 
-@pytest.mark.parametrize("checkpoints", [False, True], ids=["in memory", "with checkpoints"])
+@pytest.mark.parametrize("checkpoints", [False, True], ids=["bcimod", "bcimod, state folder"])
 def test_client(benchmark, script, tmp_path, checkpoints):
     model = calibrated(channels=64)
     model.save(tmp_path / "model.bcimod")

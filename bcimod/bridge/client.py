@@ -92,7 +92,7 @@ class Client:
             "stream": stream,
             "clock": clock,
         }
-        self._paused = False
+        self._closed = self._paused = False
         self._must_open = False  # the server may not have the stream, or not know `_paused`
         self._notices: list[str] = []  # of the last open
         self._samples = 0  # in this run
@@ -207,6 +207,7 @@ class Client:
 
     def close(self) -> None:
         """Release the stream. This is quick, and raises nothing, even if the server is gone."""
+        self._closed = True
         if self._finalizer.detach():
             try:
                 self._ask({"op": "close"}, time.monotonic() + min(self._timeout, _CLOSE_TIMEOUT))
@@ -249,7 +250,7 @@ class Client:
 
     def _call(self, request: Message) -> Message:
         """Ask something of the stream, opening it again if the server has lost it."""
-        if not self._finalizer.alive:
+        if self._closed:
             raise Error("the client is closed")
         deadline = time.monotonic() + self._timeout
         frame, seq = self._number(request), self._seq

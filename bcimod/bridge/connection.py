@@ -3,22 +3,36 @@
 import contextlib
 import math
 import time
+from typing import Protocol
 
 import msgpack
 import zmq
 
 from bcimod.bridge import curve
 from bcimod.bridge.endpoint import Endpoint
+from bcimod.bridge.loopback import LoopbackLink
 from bcimod.bridge.protocol import Message
 from bcimod.errors import Error
 from bcimod.files import PathLike
 
-_RESEND = 0.25  # seconds; a request is lost if the server dies before it answers
-_NO_WAIT = int(zmq.DONTWAIT)
+_RESEND = 0.25  # seconds; libzmq does not say that a request was lost with its connection
 
 
 class Timeout(Error):
     """The server did not answer in time. The request may or may not have taken effect."""
+
+
+class Link(Protocol):
+    """Carries frames. Deadlines are on the monotonic clock, and may raise TimeoutError."""
+
+    def send(self, request: bytes, deadline: float) -> None:
+        """Send a request, or lose it if the server is down."""
+
+    def receive(self, deadline: float) -> bytes | None:
+        """The next reply, or None if the last request may have been lost."""
+
+    def close(self, farewell: bytes = b"") -> None:
+        """Close, after sending one more request whose reply nobody will read."""
 
 
 class Connection:
@@ -26,9 +40,38 @@ class Connection:
         self._endpoint = address = Endpoint.parse(endpoint)
         if address.host == "*" or not address.port:
             raise Error(f"{endpoint} is for listening; a client needs an address and a port")
-        self._secure = keys is not None
+        plain = address.loopback and keys is None
+        self._link: Link = LoopbackLink(address) if plain else ZmqLink(address, keys)
+        self._doubt = "" if plain else ", and are the keys right" if keys else ", without keys"
         self._answered = False
-        self._wait_ms = -1
+        self.close = self._link.close
+
+    def ask(self, request: bytes, seq: int, deadline: float) -> Message:
+        """The reply numbered `seq`, by `deadline` on the monotonic clock."""
+        link, frame = self._link, None
+        try:
+            while True:
+                if frame is None:
+                    link.send(request, deadline)
+                if (frame := link.receive(deadline)) is not None:
+                    try:
+                        reply: Message = msgpack.unpackb(frame)
+                        if reply["seq"] == seq:
+                            self._answered = True
+                            return reply
+                    except (ValueError, TypeError, KeyError, msgpack.UnpackException):
+                        raise Error(f"{self._endpoint} is not a bcimod server") from None
+                if time.monotonic() >= deadline:
+                    raise TimeoutError
+        except TimeoutError:
+            if self._answered:
+                raise Timeout(f"the server at {self._endpoint} did not answer in time") from None
+            question = f"is bcimod serve running there{self._doubt}?"
+            raise Timeout(f"no answer from {self._endpoint}: {question}") from None
+
+
+class ZmqLink:
+    def __init__(self, endpoint: Endpoint, keys: PathLike | None) -> None:
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         socket = self._socket
         try:
@@ -36,61 +79,33 @@ class Connection:
             socket.immediate = True  # never hoard old blocks for a server that is down
             socket.sndhwm = 16
             socket.reconnect_ivl = 25
-            socket.ipv6 = address.ipv6
+            socket.ipv6 = endpoint.ipv6
             if keys is not None:
                 curve.secure_client(socket, keys)
-            socket.connect(str(address))
+            socket.connect(str(endpoint))
         except BaseException as error:
             socket.close()
             if isinstance(error, zmq.ZMQError):
                 raise Error(f"cannot connect to {endpoint}: {error.strerror}") from error
             raise
 
-    def ask(self, request: bytes, seq: int, deadline: float) -> Message:
-        """The reply numbered `seq`, by `deadline` on the monotonic clock."""
-        socket = self._socket
-        resend = 0.0
-        now = time.monotonic()
-        while True:
-            if now >= resend and self._send(request, deadline):
-                now = time.monotonic()
-                resend = now + _RESEND
-            wait_ms = max(0, math.ceil(1000 * (min(resend, deadline) - now) - 1e-3))
-            if wait_ms != self._wait_ms:
-                socket.rcvtimeo = self._wait_ms = wait_ms
-            try:
-                reply = msgpack.unpackb(socket.recv())
-            except zmq.Again:
-                pass
-            except (ValueError, TypeError, msgpack.UnpackException):
-                raise Error(f"{self._endpoint} is not a bcimod server") from None
-            else:
-                if type(reply) is dict and reply.get("seq") == seq:
-                    self._answered = True
-                    return reply
-            now = time.monotonic()
-            if now >= deadline:
-                raise Timeout(self._silence())
+    def send(self, request: bytes, deadline: float) -> None:
+        if self._ready(zmq.POLLOUT, deadline):
+            with contextlib.suppress(zmq.Again):
+                self._socket.send(request, zmq.DONTWAIT)
+
+    def receive(self, deadline: float) -> bytes | None:
+        if self._ready(zmq.POLLIN, deadline):
+            with contextlib.suppress(zmq.Again):
+                return self._socket.recv(zmq.DONTWAIT)
+        return None
 
     def close(self, farewell: bytes = b"") -> None:
-        """Close, after sending one more request whose reply nobody will read."""
         if farewell and not self._socket.closed:
-            with contextlib.suppress(zmq.ZMQError):
-                self._socket.send(farewell, _NO_WAIT)
-                self._socket.linger = 100
+            self.send(farewell, 0.0)
+            self._socket.linger = 100
         self._socket.close()
 
-    def _send(self, request: bytes, deadline: float) -> bool:
-        try:
-            self._socket.send(request, _NO_WAIT)
-        except zmq.Again:  # not connected
-            wait = max(0.0, min(_RESEND, deadline - time.monotonic()))
-            self._socket.poll(math.ceil(1000 * wait), zmq.POLLOUT)
-            return False
-        return True
-
-    def _silence(self) -> str:
-        if self._answered:
-            return f"the server at {self._endpoint} did not answer in time"
-        keys = "does it allow these keys" if self._secure else "does it need keys"
-        return f"no answer from {self._endpoint}: is bcimod serve running there, and {keys}?"
+    def _ready(self, event: int, deadline: float) -> bool:
+        seconds = max(0.0, min(deadline - time.monotonic(), _RESEND))
+        return bool(self._socket.poll(math.ceil(1000 * seconds), event))

@@ -11,7 +11,7 @@ VERSION = 1
 
 MAX_REQUEST = 16 << 20
 MAX_HEADER = 128 << 10  # all of a request but its samples
-MAX_DEPTH = 16
+MAX_DEPTH = 1024  # msgpack's own limit
 MAX_ITEMS = 4096
 MAX_CHANNELS = 1024
 MAX_SAMPLES = 65536
@@ -54,20 +54,17 @@ def parse(frame: bytes) -> Message:
         # One byte can unpack to a 64-byte object, so measure a long request before building it.
         if len(frame) > MAX_HEADER and len(frame) - _data_size(frame) > MAX_HEADER:
             raise Refusal("limit", f"a request may hold {MAX_HEADER} bytes besides its samples")
-        request = _unpack(frame)
+        request = msgpack.unpackb(frame, max_array_len=MAX_ITEMS, max_map_len=MAX_ITEMS)
     except Refusal:
         raise
     except _UNPACK_ERRORS as error:
         if isinstance(error, msgpack.StackError):
-            raise _too_deep() from None
+            raise Refusal("limit", f"a request may nest {MAX_DEPTH} levels deep") from None
         if "exceeds max_array_len" in str(error) or "exceeds max_map_len" in str(error):
             raise Refusal("limit", f"an array or a map may hold {MAX_ITEMS} items") from None
         request = None
     if type(request) is not dict:
         raise Refusal("bad_request", "a request must be one MessagePack map with text keys")
-    for value in request.values():
-        if type(value) in (list, dict):
-            _check_depth(value)
     return request
 
 
@@ -88,26 +85,22 @@ def optional(request: Message, key: str, kind: type[T]) -> T | None:
         value = float(value)
     if value is None or type(value) is kind:
         return value
-    raise Refusal("bad_request", f"{key} must be {_NOUNS[kind]}")
+    raise wrong(key, kind)
 
 
 def required(request: Message, key: str, kind: type[T]) -> T:
     value = optional(request, key, kind)
     if value is None:
-        raise Refusal("bad_request", f"the request has no {key}")
+        raise wrong(key, kind)
     return value
 
 
-def count(request: Message, key: str) -> int:
-    """A required integer that is not negative."""
-    value = request.get(key)
-    if type(value) is not int or not 0 <= value <= MAX_COUNT:
-        raise Refusal("bad_request", f"{key} must be an integer from 0 to 2^63 - 1")
-    return value
+def wrong(key: str, kind: type) -> Refusal:
+    return Refusal("bad_request", f"{key} must be {_NOUNS[kind]}")
 
 
-def _unpack(frame: bytes) -> Any:
-    return msgpack.unpackb(frame, max_array_len=MAX_ITEMS, max_map_len=MAX_ITEMS)
+def out_of_range(key: str, most: int) -> Refusal:
+    return Refusal("bad_request", f"{key} must be an integer from 0 to {most}")
 
 
 def _seek(frame: bytes, key: str) -> tuple[Any, int]:
@@ -119,7 +112,7 @@ def _seek(frame: bytes, key: str) -> tuple[Any, int]:
         reader.skip()
         end = reader.tell()
         short = end - start <= len(key) + 5  # the longest header that text can have
-        if short and end < len(frame) and _unpack(frame[start:end]) == key:
+        if short and end < len(frame) and msgpack.unpackb(frame[start:end]) == key:
             return reader, frame[end]
         reader.skip()
     return reader, -1
@@ -132,21 +125,3 @@ def _data_size(frame: bytes) -> int:
     start = reader.tell()
     reader.skip()
     return int(reader.tell() - start)
-
-
-def _check_depth(value: Any) -> None:
-    level = [value]
-    for _ in range(MAX_DEPTH - 1):
-        level = [
-            item
-            for box in level
-            for item in (box.values() if isinstance(box, dict) else box)
-            if type(item) in (list, dict)
-        ]
-        if not level:
-            return
-    raise _too_deep()
-
-
-def _too_deep() -> Refusal:
-    return Refusal("limit", f"a request may nest {MAX_DEPTH} levels deep")

@@ -14,6 +14,7 @@ _MAX_ENVELOPE = 5  # the peer's identity, and up to four frames of its own
 _MAX_ENVELOPE_FRAME = 255
 _TICK_MS = 100  # how soon an idle server sees that it should stop
 _MORE = int(zmq.SNDMORE)
+_HAS_MORE = int(zmq.RCVMORE)
 
 
 class Server:
@@ -46,25 +47,29 @@ class Server:
         self._running = False
 
     def run(self, service: Service) -> None:
-        # Frame by frame, because recv_multipart and send_multipart cost more than a decoder does.
-        receive, send = self._socket.recv, self._socket.send
+        # Plain bytes, frame by frame: pyzmq's multipart calls and its Frame objects each cost more
+        # than decoding a block does.
+        receive, send, option = self._socket.recv, self._socket.send, self._socket.get
         while self._running:
             try:
                 envelope = [receive()]
             except zmq.Again:
                 service.settle()
                 continue
-            frame = receive(0, False)
-            fits = True
-            while frame.more:
-                fits = fits and len(envelope) < _MAX_ENVELOPE and len(frame) <= _MAX_ENVELOPE_FRAME
-                if fits:
-                    envelope.append(frame.bytes)
-                frame = receive(0, False)
-            reply = service.answer(frame.bytes if fits else b"")
+            frame = receive()
+            # Asking whether more follows is slow too, and a block is too long to be an envelope.
+            while len(frame) <= _MAX_ENVELOPE_FRAME and option(_HAS_MORE):
+                if len(envelope) == _MAX_ENVELOPE:
+                    frame = b""
+                    break
+                envelope.append(frame)
+                frame = receive()
+            reply = service.answer(frame)
             for part in envelope:
                 send(part, _MORE)
             send(reply)
+            while option(_HAS_MORE):
+                receive()
             service.settle()
 
 

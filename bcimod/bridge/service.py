@@ -9,7 +9,15 @@ import numpy as np
 
 import bcimod
 from bcimod.bridge import protocol
-from bcimod.bridge.protocol import Message, Refusal, count, optional, required
+from bcimod.bridge.protocol import (
+    MAX_COUNT,
+    Message,
+    Refusal,
+    optional,
+    out_of_range,
+    required,
+    wrong,
+)
 from bcimod.bridge.store import Store
 from bcimod.bridge.streams import IDLE, Settings, Stream, Streams, alert, stream_name
 from bcimod.errors import Error
@@ -90,14 +98,18 @@ class Service:
             alert(f"{self._store.trouble}; the latest learning was not saved")
 
     def _answer(self, request: Message) -> bytes:
-        seq = count(request, "seq")
-        op = required(request, "op", str)
+        # What every block passes through is checked inline, since a call per field is slow.
+        seq, op, client = request.get("seq"), request.get("op"), request.get("client")
+        if type(seq) is not int or not 0 <= seq <= MAX_COUNT:
+            raise out_of_range("seq", MAX_COUNT)
+        if type(op) is not str:
+            raise wrong("op", str)
         change = self._changes.get(op)
         if change is None:
             if op not in self._repeatable:
                 raise Refusal("unknown_op", f"this server has no operation {op!r}")
             return self._pack({"seq": seq, **self._repeatable[op](request)})
-        stream = self._stream(request)
+        stream = self._stream(client)
         if seq > stream.seq:
             reply = change(stream, request)
             reply["seq"] = seq
@@ -115,10 +127,13 @@ class Service:
             stream.heard = self._clock()
         return stream
 
-    def _stream(self, request: Message) -> Stream:
-        stream = self._find(required(request, "client", str))
+    def _stream(self, client: object) -> Stream:
+        if type(client) is not str:
+            raise wrong("client", str)
+        stream = self._streams.by_client.get(client)
         if stream is None:
             raise Refusal("unknown_client", "this client has no open stream")
+        stream.heard = self._clock()
         return stream
 
     def _open(self, request: Message) -> Message:
@@ -132,9 +147,9 @@ class Service:
         paused = optional(request, "paused", bool)
         next_trial = None
         if (reopen := optional(request, "reopen", dict)) is not None:
-            next_trial = count(reopen, "next_trial")
-            if next_trial > protocol.MAX_TRIAL:
-                raise Refusal("limit", "next_trial may be at most 2^53")
+            next_trial = required(reopen, "next_trial", int)
+            if not 0 <= next_trial <= protocol.MAX_TRIAL:
+                raise out_of_range("next_trial", protocol.MAX_TRIAL)
             if required(reopen, "identity", str) != self._model._identity:
                 raise Refusal("other_model", "the server was restarted with another model")
         stream = self._find(client)
@@ -174,7 +189,7 @@ class Service:
         }
 
     def _state(self, request: Message) -> Message:
-        decoder = self._stream(request).decoder
+        decoder = self._stream(request.get("client")).decoder
         initial = optional(request, "initial", bool)
         return {"data": self._model._to_bytes() if initial else decoder._snapshot()()}
 
@@ -186,9 +201,12 @@ class Service:
     def _block(self, stream: Stream, request: Message) -> Message:
         block = _samples(request, stream.channels)
         events = _events(request) if "events" in request else ()
-        shift = count(request, "start") - stream.samples if request.get("start") is not None else 0
+        start = request.get("start")
+        if start is not None and (type(start) is not int or not 0 <= start <= MAX_COUNT):
+            raise out_of_range("start", MAX_COUNT)
         out = stream.decoder.process(block, events)
-        stream.samples += block.shape[1]
+        shift = 0 if start is None else start - stream.samples
+        stream.samples += request["samples"]
         trials = []
         for trial in out.trials:
             decision = {
@@ -261,11 +279,14 @@ def _settings(request: Message) -> Settings:
 
 
 def _samples(request: Message, channels: int) -> "np.ndarray[Any, Any]":
-    dtype = _DTYPES.get(required(request, "dtype", str))
-    samples = count(request, "samples")
-    data = required(request, "data", bytes)
-    if dtype is None:
+    name, samples, data = request.get("dtype"), request.get("samples"), request.get("data")
+    if type(name) is not str or name not in _DTYPES:
         raise Refusal("bad_request", 'dtype must be "float32" or "float64"')
+    if type(data) is not bytes:
+        raise wrong("data", bytes)
+    if type(samples) is not int or samples < 0:
+        raise out_of_range("samples", protocol.MAX_SAMPLES)
+    dtype = _DTYPES[name]
     if samples > protocol.MAX_SAMPLES:
         raise Refusal("limit", f"a block may have {protocol.MAX_SAMPLES} samples, not {samples}")
     if len(data) != (size := channels * samples * dtype.itemsize):

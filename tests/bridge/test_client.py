@@ -170,6 +170,7 @@ def test_a_closed_client_says_so(client):
         client.new_run()
 
 
+@pytest.mark.usefixtures("either_link")
 def test_a_forgotten_client_releases_its_stream(endpoint):
     with raw_socket(endpoint, zmq.REQ) as watcher:
 
@@ -203,6 +204,7 @@ def test_a_host_that_crashed_gets_its_stream_back(endpoint, day2):
                 silent.new_run()
 
 
+@pytest.mark.usefixtures("either_link")
 def test_no_server_is_a_timeout():
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
@@ -210,6 +212,7 @@ def test_no_server_is_a_timeout():
             bcimod.Client(f"tcp://127.0.0.1:{unused.getsockname()[1]}", timeout=0.05)
 
 
+@pytest.mark.usefixtures("either_link")
 def test_after_timeouts_it_goes_on_and_takes_no_stale_reply(model_path, model, day2):
     decoder = bcimod.Decoder(model)
     source = blocks(day2)

@@ -13,7 +13,7 @@ import bcimod
 from bcimod.bridge.endpoint import Endpoint
 from bcimod.bridge.launch import LocalServer
 from bcimod.cli import main
-from tests.bridge.support import PATIENCE, blocks, until_trial
+from tests.bridge.support import PATIENCE, blocks, raw_socket, until_trial
 
 ANY_PORT = "--bind=tcp://127.0.0.1:*"
 
@@ -134,9 +134,14 @@ def test_keys_admit_only_the_listed_clients(model_path, day2, tmp_path):
     main(["keys", str(tmp_path / "elsewhere"), "booth"])
     (tmp_path / "allowed" / "client-revoked.key").unlink()
     with serving(model_path, "--keys", tmp_path) as (process, endpoint):
-        for keys in (None, tmp_path / "elsewhere" / "client-booth.key_secret"):
-            with pytest.raises(bcimod.Client.Timeout, match="keys"):
-                bcimod.Client(endpoint, keys=keys, timeout=0.2)
+        with pytest.raises(bcimod.Error, match="needs keys"):
+            bcimod.Client(endpoint, timeout=PATIENCE)
+        with raw_socket(endpoint) as keyless:
+            keyless.send(b"\x80")
+            assert not keyless.poll(100)
+        stranger = tmp_path / "elsewhere" / "client-booth.key_secret"
+        with pytest.raises(bcimod.Client.Timeout, match="are the keys right"):
+            bcimod.Client(endpoint, keys=stranger, timeout=0.2)
         with pytest.raises(bcimod.Client.Timeout):
             bcimod.Client(endpoint, keys=tmp_path / "client-revoked.key_secret", timeout=0.5)
         booth = tmp_path / "client-booth.key_secret"

@@ -28,8 +28,10 @@ def assert_still_says(actual, recorded, where):
             assert_still_says(item, value, where)
     elif where.endswith("flags"):
         assert actual.split(":")[0] == recorded.split(":")[0], where
-    else:
+    elif isinstance(recorded, float):
         assert actual == pytest.approx(recorded, rel=1e-6, abs=1e-9), where
+    else:
+        assert actual == recorded, where
 
 
 @pytest.mark.filterwarnings("ignore:the server restarted")

@@ -51,6 +51,7 @@ def test_the_client_carries_on_with_its_learning_count_and_pause(model_path, mod
             client.close()
 
 
+@pytest.mark.usefixtures("either_link")
 def test_a_host_with_a_short_timeout_rides_out_a_crash(model_path, model, day2):
     with LocalServer(model_path) as server, connect(server) as client:
         until_trial(client, blocks(day2))

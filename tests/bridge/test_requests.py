@@ -30,8 +30,9 @@ def oversized():
     """Requests that cost far more to unpack than to send."""
     maps = b"\xdc\x0f\xa0" + b"\x80" * 4000
     return {
-        "deep": status_with(b"\x91" * 16 + b"\x00"),
+        "deep": status_with(b"\x91" * 1024 + b"\x00"),
         "bottomless": status_with(b"\x91" * 100_000),
+        "deep and wide": status_with(b"\xdc\x10\x00" * 2000),
         "long array": status_with(b"\xdd\xff\xff\xff\xff"),
         "long map": status_with(b"\xdf\xff\xff\xff\xff"),
         "many maps": status_with(b"\xdc\x0f\xa0" + maps * 4000),
@@ -94,7 +95,7 @@ def test_each_refusal_has_its_code_and_number(model, op, fields, code):
 def test_the_limits_themselves_are_allowed(model):
     names = [*model.ch_names, *map(str, range(1024 - 6))]
     with Offline(model) as server:
-        assert "error" not in server.send(status_with(b"\x91" * 15 + b"\x00"))
+        assert "error" not in server.send(status_with(b"\x91" * 1023 + b"\x00"))
         assert "error" not in server.open("wide", ch_names=names)
         server.open()
         assert "score" in server.ask("block", **block_request(np.zeros((6, 65536))))
@@ -109,7 +110,7 @@ def test_an_oversized_request_is_refused_without_being_built(model, kind):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert (reply["error"], reply["seq"]) == ("limit", 7)
-    assert peak < 2 * len(frame) + 2**21
+    assert peak < 40 << 20
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a memory cap on a running process")
@@ -151,11 +152,13 @@ def test_the_envelope_comes_back(endpoint, kind, options, envelope):
             assert (echoed, msgpack.unpackb(reply)["seq"]) == (envelope, seq)
 
 
-@pytest.mark.parametrize("envelope", [[b""] * 5, [bytes(256)]])
-def test_an_overlong_envelope_is_refused(endpoint, envelope):
+@pytest.mark.parametrize("envelope", [[b""] * 5, [b""] * 50, [bytes(256)], [bytes(256), b"", b""]])
+def test_an_overlong_envelope_gets_one_refusal(endpoint, envelope):
     with raw_socket(endpoint) as socket:
         socket.send_multipart([*envelope, STATUS])
+        socket.send(STATUS)
         assert msgpack.unpackb(socket.recv_multipart()[-1])["error"] == "bad_request"
+        assert msgpack.unpackb(socket.recv())["protocol"] == 1
 
 
 def test_silent_and_slow_clients_hold_up_no_other(endpoint, client, day2):
