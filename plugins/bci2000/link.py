@@ -38,6 +38,7 @@ class Link:
             stack.callback(self._stop_server)
             self._client = stack.enter_context(self._connect())
             self.model = self._client.info
+            self.earlier_trials = self._client._next_trial
             if settings.server and settings.model:
                 self._compare_models()
             if not settings.learning:
@@ -54,6 +55,7 @@ class Link:
         self._since_cue = 0.0
         self._trial: int | None = None  # that of the last cue, once it is decided
         self._trouble = ""
+        self._told_unused = False
 
     def decode(
         self, block: NDArray[np.generic], events: list[tuple[int, str]], error: float | None
@@ -159,15 +161,23 @@ class Link:
             warn(text)
 
     def _report(self, error: float | None) -> None:
-        if error is not None and self._trial is not None:
-            trial, self._trial = self._trial, None
-            # A server that has restarted since the decision no longer knows the trial.
+        if error is None or not self._settings.learning:
+            return
+        trial, self._trial = self._trial, None
+        if trial is None:
+            reason = "its trial was not decided before the next cue"
+        else:
             try:
-                self._client.feedback(error=error, trial=trial)
+                if self._client.feedback(error=error, trial=trial):
+                    return
+                reason = f"the rule {self.model.adapt} takes none, or the trial's signal was bad"
             except bcimod.Client.Timeout:
                 raise
-            except Error as refusal:
-                warn(f"an error signal was not used: {refusal}")
+            except Error as refusal:  # a server that has restarted may not know the trial
+                reason = str(refusal)
+        if not self._told_unused:
+            self._told_unused = True
+            warn(f"an error signal was not used: {reason}")
 
     def _follow_trial(self, output: Output, events: list[tuple[int, str]]) -> None:
         """Find the last cue's trial. One that is decided too soon belongs to an earlier cue."""

@@ -56,7 +56,9 @@ class Session:
         self._announced = False  # the last block carried a decision
         classes = ", ".join([f"{cue.label} on {cue}" for cue in cues] or model.classes)
         learning = f"learning by {model.adapt}" if settings.learning else "not learning"
-        say(Status.NOTE, f"decoding {classes}; {learning}; stream {settings.stream}")
+        earlier = self._link.earlier_trials
+        start = f"resumes after {earlier} trials" if earlier else "starts from the model"
+        say(Status.NOTE, f"decoding {classes}; {learning}; stream {settings.stream} {start}")
 
     @property
     def troubled(self) -> bool:

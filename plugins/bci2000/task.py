@@ -90,15 +90,15 @@ class Trials:
 
     def read(self, records: NDArray[np.uint8]) -> tuple[list[tuple[int, str]], float | None]:
         """A block's events, and the error of the trial that the first new code brings to an end."""
-        changes = []
+        changes: list[tuple[int, str | None]] = []
         for state, last in self._last.items():
             codes = state.read(records)
             if self._gate:
                 codes[self._gate.read(records) == 0] = 0
-            for offset in np.flatnonzero(np.diff(codes, prepend=last)):
+            for offset in map(int, np.flatnonzero(np.diff(codes, prepend=last))):
                 event = self._events.get((state, int(codes[offset])))
                 if event or codes[offset]:  # a code without a class still ends the trial before
-                    changes.append((int(offset), event))
+                    changes.append((offset, event))
             self._last[state] = int(codes[-1])
         changes.sort(key=lambda change: change[0])
         error = None

@@ -1,0 +1,199 @@
+"""Parameters, cues, error signals and steering, without a server."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bcimod import Error
+from bcimod.bridge.client import ModelInfo
+from bcimod.bridge.streams import stream_name
+from bcimod.errors import Notice
+from bcimod.plugins.bci2000.settings import System, read_settings
+from bcimod.plugins.bci2000.task import Steering, Trials, find_cues
+from bcimod.results import Output
+from tests.bci2000.host import parameter
+
+CURSOR = ("TargetCode", "ResultCode", "Feedback", "ErrP")
+MODEL = ModelInfo(("a", "b"), {}, 160.0, (), (), "csp", "pmean", (0.5, 3.5), 2.0, "")
+
+
+def model_with(**cues):
+    return replace(MODEL, classes=tuple(cues), cues={k: tuple(v.split()) for k, v in cues.items()})
+
+
+def configured(states=CURSOR, **parameters):
+    """The settings and the system, in which each state takes one byte."""
+    system = System()
+    for byte, name in enumerate(states):
+        system.add_state(f"{name} 8 0 {byte} 0".encode())
+    for name, value in ({"BcimodModel": "model"} | parameters).items():
+        system.add_parameter(parameter(name, value))
+    return read_settings(system, 0.1), system
+
+
+def trials_for(**parameters):
+    settings, system = configured(**parameters)
+    return Trials(find_cues(settings, system, model_with(a="T1", b="T2")), settings, system)
+
+
+def read(trials, size, **states):
+    """The events, and each error with the start of the block that it precedes."""
+    length = len(states["TargetCode"])
+    records = np.array([list(states.get(name, "0" * length)) for name in CURSOR]).astype(np.uint8).T
+    events, errors = [], []
+    for start in range(0, length, size):
+        found, error = trials.read(records[start : start + size])
+        events += [(start + offset, name) for offset, name in found]
+        errors += [(start, error)] * (error is not None)
+    return events, errors
+
+
+def steering_for(model, targets=None, **parameters):
+    if targets:
+        values = " ".join(f"{position} 8 8 8" for position in targets)
+        parameters.setdefault("CursorPos", ("floatlist", "3 50 50 50"))
+        parameters["Targets"] = ("matrix", f"{len(targets)} 6 {values}")
+    settings, system = configured(**parameters)
+    return Steering(find_cues(settings, system, model), system, model)
+
+
+def output(label, score=2.0, ok=True):
+    return Output(score, np.zeros(2), label, ok, (), [])
+
+
+@pytest.mark.parametrize(("text", "seconds"), [("0.5", 0.05), ("20ms", 0.02), ("1/4s", 0.25)])
+def test_a_timeout_counts_blocks_unless_it_has_a_unit(text, seconds):
+    assert configured(BcimodTimeout=text)[0].timeout == pytest.approx(seconds)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("BcimodModel", ""),
+        ("BcimodLearning", "yes"),
+        ("BcimodTrialStart", "2"),
+        ("BcimodErrorScale", "0"),
+        ("BcimodTimeout", "3Hz"),
+        ("BcimodTimeout", "-1"),
+        ("BcimodErrorState", "Absent"),
+        ("BcimodCues", ("list", "1 TargetCode:1")),
+        ("BcimodCues", ("list", "2 TargetCode:1 Absent:2")),
+        ("BcimodCues", ("list", "2 TargetCode:1 TargetCode:256")),
+        ("BcimodCues", ("list", "2 TargetCode:1 targetcode:01")),
+        ("BcimodCues", ("list", "3 TargetCode:1")),
+    ],
+)
+def test_a_bad_parameter_is_named(name, value):
+    with pytest.raises(Error, match=name):
+        trials_for(**{name: value})
+
+
+def test_another_modules_broken_parameter_does_no_harm():
+    assert configured(Broken=("matrix", "{ a"))[0].model == "model"
+
+
+def test_each_participant_and_session_has_a_stream_of_its_own():
+    subjects = ["Ann", "Ann B", "AnnB", "李", "王", "", "../x", "x" * 99, "x" * 100]
+    names = {
+        stream_name(configured(SubjectName=subject, SubjectSession=session)[0].stream)
+        for subject in subjects
+        for session in ("001", "002")
+    }
+    assert len(names) == 2 * len(subjects)
+    assert "ann-001" in names
+
+
+@pytest.mark.parametrize(
+    ("model", "states", "given_cues", "expected"),
+    [
+        ({"a": "TargetCode:2 T1", "b": "TargetCode:1"}, CURSOR, "0", "TargetCode:2 TargetCode:1"),
+        ({"a": "StimulusCode:3", "b": "StimulusCode:4"}, CURSOR, "0", "TargetCode:1 TargetCode:2"),
+        ({"a": "769", "b": "770"}, ["StimulusCode"], "0", "StimulusCode:1 StimulusCode:2"),
+        ({"a": "TargetCode:1", "b": "TargetCode:2"}, CURSOR, "2 errp:5 ErrP:7", "ErrP:5 ErrP:7"),
+    ],
+)
+def test_cues_are_the_users_or_the_models_or_in_class_order(model, states, given_cues, expected):
+    cues = find_cues(*configured(states, BcimodCues=("list", given_cues)), model_with(**model))
+    assert " ".join(map(str, cues)) == expected
+    assert [cue.event for cue in cues] == [events.split()[0] for events in model.values()]
+
+
+def test_a_system_without_cues_gets_a_warning():
+    with pytest.warns(Notice, match="nothing is learned"):
+        assert find_cues(*configured(["Running"]), model_with(a="T1", b="T2")) == []
+
+
+@given(st.integers(1, 20))
+def test_cues_keep_their_sample_in_blocks_of_any_size(size):
+    events, _ = read(trials_for(), size, TargetCode="110022100330222")
+    assert events == [(0, "T1"), (4, "T2"), (6, "T1"), (12, "T2")]
+
+
+def test_a_code_that_outlasts_a_run_is_a_cue_in_the_next():
+    trials = trials_for()
+    read(trials, 2, TargetCode="01")
+    trials.end_run()
+    assert read(trials, 2, TargetCode="11")[0] == [(0, "T1")]
+
+
+def test_trials_can_begin_with_feedback():
+    events, _ = read(trials_for(BcimodTrialStart=1), 4, TargetCode="11102222", Feedback="01000011")
+    assert events == [(1, "T1"), (6, "T2")]
+
+
+def test_an_error_is_the_states_peak_up_to_the_next_code():
+    trials = trials_for(BcimodErrorState="errp", BcimodErrorScale=4)
+    _, errors = read(trials, 2, TargetCode="0110022003300110", ErrP="9001200000400009")
+    assert errors == [(4, 0.5), (8, 0.0)]
+    assert trials.end_run() == 1.0
+
+
+def test_result_code_tells_of_a_miss():
+    trials = trials_for(BcimodErrorState="ResultCode")
+    _, errors = read(trials, 1, TargetCode="11022011022", ResultCode="01000002000")
+    assert errors == [(3, 0.0), (6, 1.0), (9, 1.0)]
+    assert trials.end_run() is None  # it was stopped within a trial
+
+
+@pytest.mark.parametrize(
+    ("codes", "targets", "expected"),
+    [
+        ("12", ["50 4 50", "50 96 50"], [[0, -1], [0, 1]]),
+        ("21", ["50 4 50", "50 96 50"], [[0, 1], [0, -1]]),
+        ("12", ["80 90 50", "50 50 0"], [[0.6, 0.8, 0], [0, 0, -1]]),
+        ("132", ["50 96 50", "96 50 50", "50 4 50"], [[0, 1], [0, -1], [1, 0]]),
+        ("12", None, [[-1], [1]]),
+        ("123", None, np.eye(3)),
+    ],
+)
+def test_a_typical_score_moves_toward_its_target_at_unit_speed(codes, targets, expected):
+    model = model_with(**{f"class{code}": f"TargetCode:{code}" for code in codes})
+    steering = steering_for(model, targets)
+    np.testing.assert_allclose([steering.velocity(output(c)) for c in model.classes], expected)
+
+
+def test_speed_is_bounded_and_is_zero_without_a_trusted_score():
+    steering = steering_for(model_with(a="T1", b="T2"))
+    outputs = [output("a", -1.0), output("b", 1e300), output("b", ok=False), output(None), None]
+    assert [steering.velocity(each)[0] for each in outputs] == [-0.5, 3, 0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("targets", "cause"),
+    [
+        (["4 50 50"], "class b needs target 2, but Targets has 1 rows"),
+        (["4 50 50", "50 50 50"], "target 2 lies at CursorPos"),
+        (["4 50 50", "x 50 50"], "row 2 of Targets"),
+    ],
+)
+def test_targets_that_cannot_be_steered_to_are_refused(targets, cause):
+    with pytest.raises(Error, match=cause):
+        steering_for(model_with(a="T1", b="T2"), targets)
+
+
+def test_a_target_without_a_class_gets_a_warning():
+    with pytest.warns(Notice, match="NumberTargets is 3"):
+        steering_for(model_with(a="T1", b="T2"), ["4 0 0", "9 0 0", "0 0 0"], NumberTargets=3)
