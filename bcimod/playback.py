@@ -85,7 +85,8 @@ def summarise(blocks: Iterable[Played]) -> Replay:
 
 def simulated_error(correct: bool, shapes: Sequence[float], rng: np.random.Generator) -> float:
     """Llera's equation 18: with the first shape the smaller, low after a correct decision."""
-    return float(rng.beta(*(shapes if correct else shapes[::-1])))
+    first, second = shapes
+    return rng.beta(first, second) if correct else rng.beta(second, first)
 
 
 def play(

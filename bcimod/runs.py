@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from bcimod.channels import listing
 from bcimod.errors import Error
@@ -9,8 +10,9 @@ from bcimod.recordings import Recording
 
 
 def as_recordings(recordings: Recording | Iterable[Recording]) -> list[Recording]:
-    many = isinstance(recordings, Iterable) and not isinstance(recordings, str)
-    listed = list(recordings) if many else [recordings]  # type: ignore[arg-type]
+    listed: list[Any] = [recordings]
+    if isinstance(recordings, Iterable) and not isinstance(recordings, str):
+        listed = list(recordings)
     if not listed:
         raise Error("no recordings were given")
     for each in listed:

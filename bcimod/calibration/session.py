@@ -4,6 +4,7 @@ import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -56,16 +57,15 @@ class Session:
                 )
 
 
+def _event_names(events: Any) -> tuple[str, ...]:
+    """One event or a list of them, with a numeric code as its decimal text."""
+    listed = events if isinstance(events, list | tuple) else [events]
+    return tuple(each if isinstance(each, str) else str(operator.index(each)) for each in listed)
+
+
 def parse_classes(classes: Classes) -> Cues:
-    """Class names to event names, with a numeric code as its decimal text."""
     try:
-        cues = {
-            str(name): tuple(
-                event if isinstance(event, str) else str(operator.index(event))
-                for event in (events if isinstance(events, list | tuple) else [events])
-            )
-            for name, events in classes.items()
-        }
+        cues = {str(name): _event_names(events) for name, events in classes.items()}
     except (AttributeError, TypeError):
         raise Error(
             'classes must map names to events, as in {"left": "T1", "right": "T2"}'

@@ -87,8 +87,9 @@ no class, starts a trial; other names are ignored. A block that is refused chang
         work.sample_stride = cnp.PyArray_STRIDE(<cnp.ndarray>block, 1)
         work.event_count = 0
         if events is not None and (type(events) not in (list, tuple) or events):
+            events = as_events(events, work.count)
             # The list keeps the names alive until the call ends.
-            events = [(at, name.encode(errors="replace")) for at, name in as_events(events, work.count)]
+            events = [(at, name.encode(errors="replace")) for at, name in events]
             self.enter()
             work.event_count = len(events)
             self.events = <Event*>resized(self.events, work.event_count * sizeof(Event))

@@ -11,15 +11,13 @@ cdef inline void gather_lanes(
 ) noexcept nogil:
     """`gather`, for the LANES channels of one vector."""
     cdef vec square[LANES]
+    cdef const char* sample
     cdef int64_t t, at, lane
     if count < LANES or step != (4 if single else 8):
         for t in range(count):
             for lane in range(LANES):
-                if single:
-                    frames[t * width + lane] = (<const float*>(samples + starts[lane] + t * step))[0]
-                else:
-                    frames[t * width + lane] = (
-                        <const double*>(samples + starts[lane] + t * step))[0]
+                sample = samples + starts[lane] + t * step
+                frames[t * width + lane] = (<float*>sample)[0] if single else (<double*>sample)[0]
         return
     for t from 0 <= t < count by LANES:
         at = min(t, count - LANES)  # the last square overlaps the one before it
