@@ -81,6 +81,8 @@ class Client:
         keys: PathLike | None = None,
     ) -> None:
         self.timeout = timeout
+        if ch_names is not None:
+            ch_names = [] if isinstance(ch_names, str) else [str(name) for name in ch_names]
         self._packer = msgpack.Packer(default=_plain)
         self._token = secrets.token_hex(8)
         self._seq = 0
@@ -299,11 +301,9 @@ def _refuse(reply: Message) -> NoReturn:
 
 
 def _plain(value: object) -> object:
-    """What MessagePack can carry in place of a NumPy value or another sequence."""
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    if isinstance(value, Sequence):
-        return list(value)
+    """What MessagePack can carry in place of a NumPy scalar."""
+    if isinstance(value, np.generic):
+        return value.item()
     raise TypeError(f"{value!r} is not a usable value")
 
 

@@ -72,8 +72,8 @@ class Connection:
 
 class ZmqLink:
     def __init__(self, endpoint: Endpoint, keys: PathLike | None) -> None:
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        socket = self._socket
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket = socket
         try:
             socket.linger = 0
             socket.immediate = True  # never hoard old blocks for a server that is down

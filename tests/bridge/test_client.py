@@ -143,10 +143,19 @@ def test_a_bad_endpoint_is_refused(text):
         bcimod.Client(text)
 
 
-@pytest.mark.parametrize(("samples", "cause"), [(70_000, "65536 samples"), (400_000, "16 MiB")])
-def test_a_block_past_the_limits_is_refused(client, samples, cause):
+@pytest.mark.parametrize(
+    ("samples", "events", "cause"),
+    [
+        (70_000, [], "65536 samples"),
+        (400_000, [], "16 MiB"),
+        (1, [(0, "x")] * 5000, "4096 items"),
+        (1, [(0, "x" * 200_000)], "besides its samples"),
+    ],
+    ids=["samples", "bytes", "events", "text"],
+)
+def test_a_block_past_the_limits_is_refused(client, samples, events, cause):
     with pytest.raises(bcimod.Error, match=cause):
-        client.process(np.zeros((6, samples)))
+        client.process(np.zeros((6, samples)), events)
 
 
 def test_describes_the_model(client, model):

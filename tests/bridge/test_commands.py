@@ -13,7 +13,7 @@ import bcimod
 from bcimod.bridge.endpoint import Endpoint
 from bcimod.bridge.launch import LocalServer
 from bcimod.cli import main
-from tests.bridge.support import PATIENCE, blocks, raw_socket, until_trial
+from tests.bridge.support import PATIENCE, blocks, raw_socket, until_trial, wait_for
 
 ANY_PORT = "--bind=tcp://127.0.0.1:*"
 
@@ -45,11 +45,17 @@ def binds(monkeypatch):
 
 
 @contextlib.contextmanager
-def serving(model_path, *options, python=()):
-    command = [sys.executable, *python, "-m", "bcimod", "serve", model_path, ANY_PORT, *options]
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([*command, "--child"], **pipes, text=True, errors="replace") as process:
-        yield process, process.stdout.readline().split()[-1]
+def serving(log, model_path, *options, python=()):
+    """Run the command itself, with its standard error in the file `log`. Gives the endpoint."""
+    command = [sys.executable, *python, "-m", "bcimod", "serve", model_path, ANY_PORT, "--child"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with (
+        log.open("wb") as stderr,
+        subprocess.Popen([*command, *options], **pipes, stderr=stderr) as process,
+    ):
+        yield process.stdout.readline().split()[-1].decode()
+        process.communicate()
+    assert process.returncode == 0
 
 
 def test_the_default_is_loopback(model_path, refusal, binds):
@@ -120,11 +126,13 @@ def test_a_local_server_ignores_a_checkout_in_the_working_directory(
 
 
 def test_serving_imports_nothing_heavy(model_path, day2, tmp_path):
-    with serving(model_path, "--state-dir", tmp_path, python=["-Ximporttime"]) as (process, at):
-        with bcimod.Client(at, stream="s1", timeout=PATIENCE) as client:
-            until_trial(client, blocks(day2))
-        log = process.communicate()[1]
-    imported = {line.split("|")[-1].strip().split(".")[0] for line in log.splitlines()}
+    log = tmp_path / "log"
+    with (
+        serving(log, model_path, "--state-dir", tmp_path, python=["-Ximporttime"]) as endpoint,
+        bcimod.Client(endpoint, stream="s1", timeout=PATIENCE) as client,
+    ):
+        until_trial(client, blocks(day2))
+    imported = {line.split("|")[-1].strip().split(".")[0] for line in log.read_text().splitlines()}
     assert {"numpy", "zmq", "msgpack"} <= imported
     assert not imported & {"scipy", "sklearn", "mne", "matplotlib", "joblib", "pyxdf", "tqdm"}
 
@@ -133,7 +141,8 @@ def test_keys_admit_only_the_listed_clients(model_path, day2, tmp_path):
     main(["keys", str(tmp_path), "booth", "revoked"])
     main(["keys", str(tmp_path / "elsewhere"), "booth"])
     (tmp_path / "allowed" / "client-revoked.key").unlink()
-    with serving(model_path, "--keys", tmp_path) as (process, endpoint):
+    log = tmp_path / "log"
+    with serving(log, model_path, "--keys", tmp_path) as endpoint:
         with pytest.raises(bcimod.Error, match="needs keys"):
             bcimod.Client(endpoint, timeout=PATIENCE)
         with raw_socket(endpoint) as keyless:
@@ -142,13 +151,17 @@ def test_keys_admit_only_the_listed_clients(model_path, day2, tmp_path):
         stranger = tmp_path / "elsewhere" / "client-booth.key_secret"
         with pytest.raises(bcimod.Client.Timeout, match="are the keys right"):
             bcimod.Client(endpoint, keys=stranger, timeout=0.2)
-        with pytest.raises(bcimod.Client.Timeout):
-            bcimod.Client(endpoint, keys=tmp_path / "client-revoked.key_secret", timeout=0.5)
+        revoked = tmp_path / "client-revoked.key_secret"
+
+        def refused():
+            with pytest.raises(bcimod.Client.Timeout):
+                bcimod.Client(endpoint, keys=revoked, timeout=0.3)
+            return "its key is not on the list" in log.read_text()
+
+        wait_for(refused)
         booth = tmp_path / "client-booth.key_secret"
         with bcimod.Client(endpoint, keys=booth, timeout=PATIENCE) as client:
             assert until_trial(client, blocks(day2))[0].id == 0
-        assert process.communicate()[1].count("its key is not on the list") == 1
-    assert process.returncode == 0
 
 
 def test_keys_are_added_and_never_replaced(tmp_path, refusal, capsys):

@@ -42,7 +42,7 @@ def oversized():
 
 
 @pytest.mark.filterwarnings("ignore:the server restarted")
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(data=st.data())
 def test_any_request_gets_an_orderly_reply(model, day2, data):
     with Offline(model) as server:

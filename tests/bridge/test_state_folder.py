@@ -15,12 +15,14 @@ from bcimod.bridge import checkpoint, store, streams
 from bcimod.bridge.checkpoint import Checkpoint
 from bcimod.bridge.folder import StateFolder
 from bcimod.bridge.launch import LocalServer
+from bcimod.calibration import PIPELINES
 from bcimod.errors import Notice
 from tests.bridge.support import (
     PATIENCE,
     Offline,
     block_request,
     blocks,
+    calibrated,
     probe,
     until_trial,
     wait_for,
@@ -75,6 +77,23 @@ def test_a_self_paced_stream_is_checkpointed_without_trials(model, day2, tmp_pat
         server.wait(streams.SELF_PACED_PERIOD)
         written(path_of(tmp_path, model), seq)
         assert probe(bcimod.load(path_of(tmp_path, model)), day2) != probe(model, day2)
+
+
+@pytest.mark.parametrize(
+    ("pipeline", "adapt"),
+    [*((name, "pmean") for name in PIPELINES), *(("csp", r) for r in ("cmac", "alda", "iwlda"))],
+)
+def test_a_restart_is_no_more_than_a_new_run(day2, tmp_path, pipeline, adapt):
+    model = calibrated(pipeline=pipeline, adapt=adapt)
+    decoder = bcimod.Decoder(model)
+    for _ in range(2):
+        with Offline(model, tmp_path) as server:
+            server.open(stream="s1")
+            served = server.ask("block", **block_request(day2.data, day2.events))["trials"]
+        expected = decoder.process(day2.data, day2.events).trials
+        decoder.new_run()
+        assert [trial["id"] for trial in served] == [trial.id for trial in expected]
+        assert [trial["score"] for trial in served] == pytest.approx([t.score for t in expected])
 
 
 def test_a_retry_across_a_restart_is_learned_once(model, day2, tmp_path):
