@@ -4,7 +4,7 @@ The kernels are compiled once per CPU path, and shared by the two. The library g
 with its headers and its CMake and pkg-config files.
 
 Translated and compiled units are kept in build/native, or in the folder that BCIMOD_BUILD_DIR
-names. One is used again only if all that it was made from is the same; file times count for nothing.
+names. One is used again only if all that it was made from is the same, whatever the file times.
 """
 
 import copy
@@ -82,9 +82,10 @@ def translate(source):
     module = "bcimod._native" if source == BINDINGS else Path(source).stem
     target = UNITS / f"{Path(source).stem}.c"
     options = ["-3", "-f", "-I.", f"-X{DIRECTIVES}", f"--module-name={module}", source]
+    tools = (Cython.__version__, source == BINDINGS and numpy.__version__)
     return refresh(
         target,
-        (Cython.__version__, numpy.__version__, options, cython_sources(Path(source), {})),
+        (tools, options, cython_sources(Path(source), {})),
         lambda: subprocess.run(
             [sys.executable, "-m", "cython", *options, "-o", target], check=True
         ),

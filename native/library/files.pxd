@@ -23,6 +23,11 @@ cdef enum:
     MAX_DRAFTS = 10000
 
 
+cdef inline void set_errno(int cause) noexcept nogil:
+    """After cleaning up, which is free to change it."""
+    (&errno)[0] = cause
+
+
 cdef inline Status _read_all(FILE* file, char** data, size_t* size) noexcept nogil:
     cdef size_t capacity = FIRST_READ
     cdef char* grown
@@ -43,14 +48,13 @@ cdef inline Status _read_all(FILE* file, char** data, size_t* size) noexcept nog
 
 cdef inline Status read_model(const char* path, char** data, size_t* size) noexcept nogil:
     """`data` and `size` begin as NULL and 0. The caller frees `data` whether or not this works."""
-    global errno
     cdef FILE* file = bcm_open(path, False)
     if file == NULL:
         return ERROR_FILE
     cdef Status status = _read_all(file, data, size)
     cdef int cause = errno
     fclose(file)
-    errno = cause
+    set_errno(cause)
     return status
 
 
@@ -68,7 +72,6 @@ cdef inline FILE* _create_draft(const char* path, char* draft, size_t room) noex
 
 cdef inline Status write_atomically(const char* path, const void* data, size_t size) noexcept nogil:
     """After a crash, `path` holds all of the old or all of the new."""
-    global errno
     cdef size_t room = strlen(path) + 16
     cdef char* draft = <char*>malloc(room)
     if draft == NULL:
@@ -85,5 +88,5 @@ cdef inline Status write_atomically(const char* path, const void* data, size_t s
         if not written:
             bcm_remove(draft)
     free(draft)
-    errno = cause
+    set_errno(cause)
     return OK if written else ERROR_FILE

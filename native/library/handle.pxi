@@ -8,7 +8,7 @@ from native.engine.decoder cimport Decoder
 from native.engine.lifecycle cimport close_decoder, copy_decoder, open_decoder, reset
 from native.engine.loader cimport text_after
 from native.engine.types cimport ERROR_MEMORY, ERROR_NULL, ERROR_PYTHON, OK, Status, status_text
-from native.library.files cimport read_model
+from native.library.files cimport read_model, set_errno
 from native.library.message cimport Message
 
 
@@ -116,7 +116,6 @@ cdef public Status bcimod_open_memory(const void* model, size_t size, Handle** o
 
 
 cdef public Status bcimod_open(const char* path, Handle** out) noexcept nogil:
-    global errno
     cdef char* model = NULL
     cdef size_t size = 0
     if out != NULL:
@@ -128,7 +127,7 @@ cdef public Status bcimod_open(const char* path, Handle** out) noexcept nogil:
     if status == OK:
         status = bcimod_open_memory(model, size, out)
     free(model)
-    errno = cause
+    set_errno(cause)
     return status
 
 

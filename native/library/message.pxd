@@ -31,7 +31,9 @@ cdef inline void say_number(Message* m, double value) noexcept nogil:
     say(m, text)
 
 
-cdef inline void say_item(Message* m, const char* name, int64_t index, int64_t count) noexcept nogil:
+cdef inline void say_item(
+    Message* m, const char* name, int64_t index, int64_t count
+) noexcept nogil:
     """One of `count` names, in the manner of `bcimod.channels.listing`."""
     if index < MOST_LISTED:
         if index > 0:

@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 from native.engine.model_file cimport seal
 from native.engine.types cimport ERROR_CAPACITY, ERROR_MEMORY, ERROR_NULL, OK, Status
-from native.library.files cimport write_atomically
+from native.library.files cimport set_errno, write_atomically
 
 
 cdef public Status bcimod_save_memory(
@@ -22,7 +22,6 @@ cdef public Status bcimod_save_memory(
 
 
 cdef public Status bcimod_save(const Handle* h, const char* path) noexcept nogil:
-    global errno
     if h == NULL or path == NULL:
         return ERROR_NULL
     cdef void* model = malloc(h.info.state_size)
@@ -32,5 +31,5 @@ cdef public Status bcimod_save(const Handle* h, const char* path) noexcept nogil
     cdef Status status = write_atomically(path, model, h.info.state_size)
     cdef int cause = errno
     free(model)
-    errno = cause
+    set_errno(cause)
     return status
