@@ -8,10 +8,10 @@ import numpy as np
 from bcimod import modelfile
 from bcimod.arrays import Floats
 from bcimod.classifiers.gaussian import Gaussians
-from bcimod.classifiers.stored import number, numbers
+from bcimod.classifiers.stored import damaged, number, numbers
 from bcimod.modelfile import Entries
 
-MAX_ITERATIONS = 100
+MAX_ITERATIONS = 30  # a trial: a block waits for them, and the next trial goes on from there
 TOLERANCE = 1e-4  # on the change of any responsibility
 
 
@@ -67,7 +67,13 @@ class BatchEm:
         self.classes, self.size = len(entries["state.bias"]), len(entries["state.centre"])
         self.shrinkage = number(entries, "shrinkage", 0, 1)
         self.floor = numbers(entries, "floor", self.size, low=1e-300)
-        self._arrays(entries)
+        recent, covariances = self._arrays(entries)
+        if recent[:, : self.classes].min() < 0:
+            raise damaged("state.recent")
+        try:
+            np.linalg.cholesky(covariances)
+        except np.linalg.LinAlgError:
+            raise damaged("state.covariance") from None
 
     def _arrays(self, entries: Entries) -> tuple[Floats, Floats]:
         return (

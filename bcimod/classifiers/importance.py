@@ -12,7 +12,7 @@ import numpy as np
 from bcimod.arrays import Floats
 
 MAX_CENTRES = 100
-WIDTHS = 2 ** np.linspace(-2.5, 1.5, 9)  # times the median distance of a training point to a centre
+WIDTHS = 2 ** np.linspace(-2, 2, 9)  # times the median distance of a training point to a centre
 RIDGES = 10 ** np.linspace(-3, 1, 9)
 FOLDS = 5
 

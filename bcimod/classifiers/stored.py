@@ -9,7 +9,7 @@ from bcimod.errors import Error
 from bcimod.modelfile import Entries, split_texts
 
 
-def _damaged(name: str) -> Error:
+def damaged(name: str) -> Error:
     return Error(f"the model is damaged: its entry {name} is missing or malformed")
 
 
@@ -19,13 +19,13 @@ def numbers(
     """The entry in `shape`, which may hold one -1. It shares the entry's memory."""
     values = entries.get(name)
     if not (isinstance(values, np.ndarray) and values.size):
-        raise _damaged(name)
+        raise damaged(name)
     if not low <= values.min() <= values.max() <= high:
-        raise _damaged(name)
+        raise damaged(name)
     try:
         return values.reshape(shape)
     except ValueError:
-        raise _damaged(name) from None
+        raise damaged(name) from None
 
 
 def number(entries: Entries, name: str, low: float, high: float) -> float:
@@ -36,5 +36,5 @@ def text(entries: Entries, name: str, *allowed: str) -> str:
     value = entries.get(name)
     texts = split_texts(value) if isinstance(value, bytes) else ()
     if len(texts) != 1 or texts[0] not in allowed:
-        raise _damaged(name)
+        raise damaged(name)
     return texts[0]
