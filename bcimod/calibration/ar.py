@@ -175,7 +175,7 @@ class _ArFit:
 def _svm(x: Floats, y: Indices, cost: float) -> tuple[Floats, Floats]:
     """Each class against the rest. With two, the logits differ by LIBSVM's decision value."""
     targets = range(y.max() + 1) if y.max() > 1 else [1]
-    fits = [SVC(kernel="linear", C=cost).fit(x, y == k) for k in targets]
+    fits = [SVC(kernel="linear", C=cost, tol=1e-6).fit(x, y == k) for k in targets]
     planes = np.array([np.append(fit.coef_, fit.intercept_) for fit in fits])
     if len(planes) == 1:
         planes = np.vstack([-planes, planes]) / 2

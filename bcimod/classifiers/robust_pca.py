@@ -1,4 +1,4 @@
-"""Finds the trials that robust principal components rest on, after Hubert et al. (2005).
+"""What robust principal components rest on, after Hubert et al. (2005).
 
 As in ROBPCA, the least outlying trials give a subspace, in which a minimum covariance determinant
 is sought. Unlike it, this scales by the median deviation and draws nothing at random.
@@ -12,14 +12,14 @@ SHARE = 0.75  # of the trials that are kept
 PARTNERS = 50  # for each trial, the most directions through it and a later one
 
 
-def regular_trials(x: Floats, components: int) -> Indices:
-    """The rows of `x` that are no outliers, for at most half as many `components` as rows."""
+def regular_trials(x: Floats, components: int) -> Floats:
+    """The central rows of `x`, projected on a subspace of `components` dimensions."""
     count = max(int(np.ceil(SHARE * len(x))), (len(x) + components + 2) // 2)
-    left, sizes, _ = np.linalg.svd(x - np.median(x, axis=0), full_matrices=False)
-    points = left * sizes  # the same distances, in no more dimensions than trials
-    kept = np.argsort(_outlyingness(points))[:count]
-    axes = np.linalg.svd(points[kept] - points[kept].mean(axis=0), full_matrices=False)[2]
-    return _concentrate(points @ axes[:components].T, np.sort(kept))
+    kept = np.sort(np.argsort(_outlyingness(x - np.median(x, axis=0)))[:count])
+    centre = x[kept].mean(axis=0)
+    axes = np.linalg.svd(x[kept] - centre, full_matrices=False)[2][:components]
+    scores = (x - centre) @ axes.T
+    return np.asarray(centre + scores[_concentrate(scores, kept)] @ axes)
 
 
 def _outlyingness(points: Floats) -> Floats:

@@ -122,7 +122,7 @@ def _principal_axes(x: Floats, given: _Parameters) -> tuple[Floats, Floats]:
     count = given.n_components or usual_count(len(x), 50 if given.robust else 100)
     if given.robust:
         count = min(count, len(x) // 2)
-        x = x[regular_trials(x, count)]
+        x = regular_trials(x, count)
     with np.errstate(invalid="ignore"):  # its shares of the variance, if there is none
         pca = PCA(svd_solver="full").fit(x)
     rounding = max(x.shape) * np.finfo(float).eps * np.linalg.norm(x)
