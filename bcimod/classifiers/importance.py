@@ -29,7 +29,7 @@ def estimate(method: str, train: Floats, test: Floats, rng: np.random.Generator)
     centres = test[rng.choice(len(test), min(len(test), MAX_CENTRES), replace=False)]
     widths = WIDTHS * (np.sqrt(np.median(_squared_distances(train, centres))) or 1)
     weights = (kliep if method == "kliep" else ulsif)(train, test, centres, widths).weights
-    return weights / weights.mean()
+    return weights / float(weights.mean())
 
 
 def _squared_distances(points: Floats, centres: Floats) -> Floats:
@@ -51,13 +51,13 @@ def ulsif(
     ridges: Floats | Sequence[float] = RIDGES,
 ) -> Importance:
     """Least-squares fitting, with the width and the ridge of least leave-one-out error."""
-    distances = _squared_distances(train, centres), _squared_distances(test, centres)
+    to_train, to_test = _squared_distances(train, centres), _squared_distances(test, centres)
 
-    def kernels(width: float) -> list[Floats]:
-        return [_exp(each * (-0.5 / width**2)) for each in distances]
+    def kernels(width: float) -> tuple[Floats, Floats]:
+        return _exp(to_train * (-0.5 / width**2)), _exp(to_test * (-0.5 / width**2))
 
     errors = np.array([leave_one_out_errors(*kernels(width), ridges) for width in widths])
-    row, column = np.unravel_index(errors.argmin(), errors.shape)
+    row, column = divmod(int(errors.argmin()), len(ridges))
     width, ridge = float(widths[row]), float(ridges[column])
     at_train, at_test = kernels(width)
     moments = at_train.T @ at_train / len(train) + ridge * np.eye(len(centres))
