@@ -11,16 +11,18 @@ CODES = {
     *("unknown_client", "busy", "other_model", "stale"),
 }
 
-_scalars = (
-    st.none()
-    | st.booleans()
-    | st.integers(-(2**63), 2**64 - 1)
-    | st.sampled_from([-1, 0, 1, 8, 2**31, 2**63 - 1, 2**63, 2**64 - 1])
-    | st.floats()
-    | st.text(max_size=8)
-    | st.sampled_from(["left", "trial", "float32", "self-paced", "open", "block", "a", "b"])
-    | st.binary(max_size=8)
-    | st.builds(msgpack.ExtType, st.integers(0, 127), st.binary(max_size=4))
+_alike = {
+    bool: st.booleans(),
+    int: st.integers(-(2**63), 2**64 - 1) | st.sampled_from([-1, 0, 1, 8, 2**31, 2**53, 2**63 - 1]),
+    float: st.floats(),
+    str: st.text(max_size=8)
+    | st.sampled_from(["left", "trial", "float32", "self-paced", "open", "block", "a", "b"]),
+}
+_scalars = st.one_of(
+    st.none(),
+    *_alike.values(),
+    st.binary(max_size=8),
+    st.builds(msgpack.ExtType, st.integers(0, 127), st.binary(max_size=4)),
 )
 values = st.recursive(
     _scalars,
@@ -49,8 +51,12 @@ def examples(model):
 @st.composite
 def _mutated(draw, value):
     """`value` with one part, at any depth, replaced or left out."""
-    if not isinstance(value, dict | list) or not value or draw(st.integers(0, 9)) == 9:
+    if draw(st.integers(0, 9)) == 9:
         return draw(values)
+    if isinstance(value, bytes):
+        return draw(st.binary(min_size=len(value), max_size=len(value)))
+    if not isinstance(value, dict | list):  # the same type gets past the first checks
+        return draw(_alike[type(value)])
     key = draw(st.sampled_from(list(value) if isinstance(value, dict) else range(len(value))))
     copy = value.copy()
     if draw(st.integers(0, 5)) == 5:
@@ -66,13 +72,13 @@ def _spliced(draw, frame):
     return frame[:at] + draw(st.binary(max_size=4)) + frame[at + draw(st.integers(0, 4)) :]
 
 
-def frames(model):
-    good = st.sampled_from(examples(model))
-    return (
-        good.flatmap(_mutated).map(msgpack.packb)
-        | good.map(msgpack.packb).flatmap(_spliced)
-        | st.binary(max_size=40)
-    )
+@st.composite
+def frames(draw, model):
+    request = draw(st.sampled_from(examples(model)))
+    kind = draw(st.integers(0, 9))
+    if kind < 7:
+        return msgpack.packb(draw(_mutated(request)))
+    return draw(_spliced(msgpack.packb(request)) if kind < 9 else st.binary(max_size=40))
 
 
 def check(server, frame):
