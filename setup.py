@@ -199,6 +199,7 @@ class BuildNative(build_ext):
             exports = Path(self.build_temp, "exports.map")
             exports.write_text("{ global: bcimod_*; local: *; };\n")
             flags = [f"-Wl,-soname,{name}", f"-Wl,--version-script={exports}"]
+            flags.append("-Wl,-z,now")  # or the first block would call the dynamic linker
             flags.append(f"-fsanitize={self.sanitize}" if self.sanitize else "-Wl,--no-undefined")
         # Python's link command, less what suits only a module that Python loads.
         for_modules = re.compile("-bundle|-undefined|dynamic_lookup|-Wl,-rpath[,=].*")

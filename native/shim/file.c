@@ -1,4 +1,8 @@
 /* A unit of its own, because the macros of windows.h clash with names in the engine. */
+#ifndef _WIN32
+#define _POSIX_C_SOURCE 200809L
+#endif
+
 #include "file.h"
 
 #ifdef _WIN32

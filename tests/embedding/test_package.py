@@ -49,6 +49,17 @@ def test_the_library_needs_no_python():
     assert not re.search("python|undefined|not found", report.replace(str(library_path()), ""))
 
 
+@linux
+def test_the_library_keeps_no_state_of_its_own():
+    """Cython's flags are never touched, and the processor's features are set once, on loading."""
+    symbols = run(tool("nm"), library_path())
+    assert " T bcimod_process" in symbols
+    writable = set(re.findall(r" [bBdD] (\S+)", symbols))
+    assert not {
+        name for name in writable if re.match("__pyx_(?!module_is_main)|bcm_|bcimod_", name)
+    }
+
+
 def test_codes_and_layouts_are_pinned(tmp_path):
     build(HERE / "abi.c", tmp_path / "abi.o", "-c")
 
