@@ -55,7 +55,7 @@ class Refitter:
         rng = np.random.default_rng(self.seed)
         weights = np.ones(self.x.shape[:2])
         if self.method != "equal":
-            weights.flat = importance.estimate(self.method, train, test, rng)
+            weights = importance.estimate(self.method, train, test, rng).reshape(weights.shape)
 
         # The solution lies in the span of the trials, which may be far smaller than the features'.
         basis = np.linalg.svd(train, full_matrices=False)[2]
@@ -83,7 +83,7 @@ class CovariateShift:
         self.shift = numbers(entries, "refit.shift", self.shape[1])
         self.frames = int(entries.get("trial.frames", [0])[0])
         # The engine owns this step, so a strong reference would keep a dropped decoder alive.
-        self.engine = None if engine is None else weakref.proxy(engine)
+        self.engine = None if engine is None else weakref.ref(engine)
         self.job: tuple[Floats, Future[Solution]] | None = None
 
     def __call__(
@@ -117,9 +117,10 @@ class CovariateShift:
         return late
 
     def _windows(self, x: Floats) -> Floats:
-        if self.engine is None or self.shape[0] == 1:
+        engine = None if self.engine is None else self.engine()
+        if engine is None or self.shape[0] == 1:
             return x
-        return sub_window_features(self.engine, self.frames, self.shape[0]) + self.shift
+        return sub_window_features(engine, self.frames, self.shape[0]) + self.shift
 
     def _refit(self, collected: Floats) -> Future[Solution]:
         """The refit for these trials, which is started now unless it has been."""

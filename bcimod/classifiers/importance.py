@@ -130,15 +130,15 @@ def _mixtures(components: Floats, shares: Floats, tolerance: float) -> Floats:
     These are EM's steps, with momentum on the logarithms that is dropped whenever it overshoots.
     The largest factor of a step, less 1, bounds how far the likelihood is from its maximum.
     """
-    size = components.shape[1]
-    logs = last = np.zeros((len(shares), size))
+    columns = components.T.copy()  # a thin product is far faster with contiguous rows
+    logs = last = np.zeros((len(shares), len(columns)))
     age = np.zeros((len(shares), 1))
     for _ in range(5000):
         ahead = logs + age / (age + 3) * (logs - last)
         ahead = np.maximum(ahead - ahead.max(axis=1, keepdims=True), -40.0)
         proportions: Floats = np.exp(ahead)
         proportions /= proportions.sum(axis=1, keepdims=True)
-        factors = (shares / (proportions @ components.T)) @ components
+        factors = (shares / (proportions @ columns)) @ components
         if factors.max() <= 1 + tolerance:
             break
         last, logs = logs, np.log(proportions * factors)
