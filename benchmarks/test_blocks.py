@@ -7,6 +7,7 @@ from itertools import cycle
 
 import numpy as np
 import pytest
+from pyriemann.geometry.tangentspace import tangent_space
 from scipy.signal import sosfilt
 
 import bcimod
@@ -54,6 +55,26 @@ def csp_in_scipy(model):
     return lambda block: weights @ np.log(band.feed(block).var(axis=1)) + bias
 
 
+def auto_in_pyriemann(model):
+    entries = model._entries
+    bands = [Band(entries, slice(first, first + 8)) for first in range(0, 48, 8)]
+    references = np.linalg.matrix_power(entries["state.whitener"].reshape(6, 8, 8), -2)
+    weights = entries["block.gain"] * np.diff(entries["state.weights"].reshape(2, -1), axis=0)[0]
+    effect = entries["state.balance"] @ entries["state.offsets"].reshape(2, -1)
+    bias = weights @ (entries["block.shift"] + effect)
+
+    def process(block):
+        features = []
+        for band, reference in zip(bands, references, strict=True):
+            window = band.feed(block)
+            covariance = window @ window.T / 160
+            covariance.flat[::9] += 1e-6 * covariance.trace() / 8
+            features.append(tangent_space(covariance, reference))
+        return weights @ np.concatenate(features) + bias
+
+    return process
+
+
 def compare(benchmark, model, recording, peer, contender):
     blocks = blocks_of(recording, model)
     process = bcimod.Decoder(model).process
@@ -69,3 +90,10 @@ def compare(benchmark, model, recording, peer, contender):
 def test_csp(benchmark, runs, contender):
     model = calibrate(runs, "csp")
     compare(benchmark, model, runs[3], csp_in_scipy(model), contender)
+
+
+@pytest.mark.benchmark(group="auto block, 64 x 16")
+@pytest.mark.parametrize("contender", ["bcimod", "pyriemann"])
+def test_auto(benchmark, runs, contender):
+    model = calibrate(runs, "auto")
+    compare(benchmark, model, runs[3], auto_in_pyriemann(model), contender)

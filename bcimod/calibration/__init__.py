@@ -14,6 +14,7 @@ import bcimod
 from bcimod import modelfile
 from bcimod.arrays import Indices
 from bcimod.calibration.ar import Ar, ArOptions
+from bcimod.calibration.auto import Auto, AutoOptions
 from bcimod.calibration.csp import WINDOWS, Csp, CspOptions
 from bcimod.calibration.levels import measure_levels
 from bcimod.calibration.pipeline import CommonOptions, Pipeline, Product, cross_validate
@@ -36,6 +37,7 @@ class Recipe:
 
 
 PIPELINES = {
+    "auto": Recipe(Auto, AutoOptions, "auto"),
     "csp": Recipe(Csp, CspOptions, "pmean"),
     "ar": Recipe(Ar, ArOptions, "none"),
 }
@@ -56,7 +58,7 @@ def calibrate(
     `window` in seconds after the cue. docs/calibration.md lists these and the other options; one
     that is None takes its default.
     """
-    name = pipeline if pipeline is not None else "csp"
+    name = pipeline if pipeline is not None else "auto" if adapt in (None, "auto") else "csp"
     if not (isinstance(name, str) and name in PIPELINES):
         raise Error(f"unknown pipeline {name!r}; choose from {listing(list(PIPELINES))}")
     recipe = PIPELINES[name]

@@ -81,6 +81,7 @@ class Probe:
             "trial.frames": self.trial_frames,
             "block.span": self.block_span,
             "block.frames": self.block_frames,
+            "block.gain": 1,
             "hop.span": 1,
             "hop.weight": 0,
             "score_scale": 1,
@@ -106,16 +107,23 @@ class Probe:
                 done = end
             first += len(cues)
 
-    def features(self, front_end: Entries, size: int) -> tuple[Indices, Floats, Floats]:
-        """The healthy trials, the features of each, and the mean of those of its block windows."""
+    def windows(self, front_end: Entries, size: int) -> tuple[Indices, Floats, Floats]:
+        """The healthy trials, the features of each, and those of each of its block windows."""
         numbers, whole, brief = [], [], []
         for number, engine in self.trials(front_end, size):
             numbers.append(number)
             whole.append(engine._features(self.trial_frames))
-            lagged = [engine._features(self.block_frames, lag) for lag in self.block_lags]
-            brief.append(np.mean(lagged, axis=0))
-        shape = (len(numbers), size)
-        return np.array(numbers, np.intp), np.reshape(whole, shape), np.reshape(brief, shape)
+            brief.append([engine._features(self.block_frames, lag) for lag in self.block_lags])
+        return (
+            np.array(numbers, np.intp),
+            np.reshape(whole, (-1, size)),
+            np.reshape(brief, (-1, len(self.block_lags), size)),
+        )
+
+    def features(self, front_end: Entries, size: int) -> tuple[Indices, Floats, Floats]:
+        """`windows`, with the block windows of each trial averaged."""
+        numbers, whole, brief = self.windows(front_end, size)
+        return numbers, whole, brief.mean(axis=1)
 
     def block_scores(self, model: Entries) -> Floats:
         """The scores that a finished model gives within the trials, without learning."""

@@ -227,7 +227,7 @@ no class, starts a trial; other names are ignored. A block that is refused chang
             raise Error("no model is open")
         self.within_ring(frames, ago)
         return copied(
-            extract(&self.decoder.features, &self.decoder.loader.kernels, frames, ago),
+            extract(&self.decoder.features, &self.decoder.classifier, frames, ago),
             self.decoder.features.size)
 
     def _last_trial(self):

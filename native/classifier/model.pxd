@@ -49,6 +49,8 @@ cdef struct Classifier:
     bint by_output
     double gate
     double first_trials  # initial-bias
+    double trust  # auto
+    double most_counts
 
     double* centre
     double* offsets
@@ -58,6 +60,9 @@ cdef struct Classifier:
     double* inverse
     double* counts
     double* sums
+    double* balance
+    double* memory
+    double* alarm
     const double* anchor
     const double* floor  # the least variance that any feature is credited with
 

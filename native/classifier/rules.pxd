@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 from libc.string cimport strcmp
 
+from native.classifier.auto cimport auto_feedback
 from native.classifier.gan cimport incremental
 from native.classifier.llera cimport cmac, csem
 from native.classifier.model cimport ERROR, LABEL, NOTHING, Classifier, Evidence, factor_classes
@@ -25,6 +26,12 @@ cdef inline void _bind_covariance(
 cdef inline void _bind_inverse(Classifier* c, Loader* loader) noexcept nogil:
     _bind_covariance(c, loader, 1, 1)
     c.inverse = numbers(loader, "state.inverse", c.size * c.size)
+
+
+cdef inline void bind_balance(Classifier* c, Loader* loader) noexcept nogil:
+    c.balance = numbers(loader, "state.balance", c.classes)
+    c.memory = bounded(loader, "state.memory", 1, 1, 1e9)
+    c.alarm = bounded(loader, "state.alarm", 1, 0, 1)
 
 
 cdef inline bint _is(const Classifier* c, const char* name) noexcept nogil:
@@ -70,6 +77,13 @@ cdef inline void _bind_rule(Classifier* c, Loader* loader) noexcept nogil:
         c.gate = number(loader, "gate", 0, 1)
         c.counts = bounded(loader, "state.counts", c.classes, 1, 1e18)
         _bind_covariance(c, loader, c.classes, c.classes)
+    elif _is(c, "auto"):
+        c.step, c.need = auto_feedback, ERROR
+        c.inverse = numbers(loader, "auto.precision", c.size * c.size)
+        c.trust = number(loader, "auto.trust", 0, 1)
+        c.most_counts = number(loader, "auto.class_memory", 1, 1e9)
+        c.counts = bounded(loader, "state.counts", c.classes, 1, 1e9)
+        bind_balance(c, loader)
     elif _is(c, "alda"):
         c.outside, c.need = True, ERROR
     elif _is(c, "iwlda") or _is(c, "biwlda"):

@@ -11,10 +11,11 @@ from native.classifier.model cimport (
 )
 from native.classifier.rules cimport learn
 from native.engine.cues cimport NO_CUE, Cues, class_of, close_trial, end_of, foresee, open_trial
-from native.engine.features cimport TILE, Features, extract, feed
+from native.engine.features cimport AUTO, TILE, Features, extract, feed
 from native.engine.health cimport Health, check, faults_since, mostly_mute
 from native.engine.loader cimport Loader
 from native.engine.normaliser cimport Normaliser, normalise, remember
+from native.engine.tangent cimport recentre
 from native.engine.types cimport (
     ERROR_CAPACITY, ERROR_TRIAL, ERROR_VALUE, FLAG_DEGRADED, FLAG_LATE, MAX_CLASSES, OK, Block,
     Decision, Result, Status, TrialResult,
@@ -41,6 +42,7 @@ cdef struct Decoder:
     int64_t channels  # and how many
     int64_t trial_span  # the two windows, in the host's samples
     int64_t block_span
+    double block_gain  # on the logits of the short window
     int64_t hop
     double hop_weight
 
@@ -63,12 +65,24 @@ cdef struct Decoder:
 cdef inline const double* _classify(Decoder* d, bint brief, Decision* decision) noexcept nogil:
     """Decide on the newest window. Returns what the classifier saw."""
     cdef double z[MAX_CLASSES]
-    cdef int64_t frames = d.features.block_frames if brief else d.features.trial_frames
-    cdef const double* x = extract(&d.features, &d.loader.kernels, frames, 0)
+    cdef int64_t k, frames = d.features.block_frames if brief else d.features.trial_frames
+    cdef const double* x = extract(&d.features, &d.classifier, frames, 0)
     x = normalise(&d.normaliser, &d.loader.kernels, x, brief)
     logits(&d.classifier, x, z)
+    for k in range(d.classifier.classes if brief else 0):
+        z[k] *= d.block_gain
     decide(z, d.classifier.classes, decision)
     return x
+
+
+cdef inline void _follow_drift(
+    Decoder* d, const double* x, const Decision* decision, bint brief
+) noexcept nogil:
+    """What the pipeline, as distinct from the rule, learns from the window just decided."""
+    remember(&d.normaliser, &d.loader.kernels, brief)
+    if d.features.pipeline == AUTO:
+        recentre(
+            &d.features.tangent, &d.classifier, x, decision.proba, d.hop_weight if brief else 1)
 
 
 cdef inline void give_up_waiting(Decoder* d, int64_t kept) noexcept nogil:
@@ -83,7 +97,7 @@ cdef inline void _learn_from_trial(
     cdef Classifier* c = &d.classifier
     cdef Evidence evidence = Evidence(trial.decision.label, cued if c.need == LABEL else -1, -1, 1)
     if not d.self_paced:
-        remember(&d.normaliser, c.kernels, False)
+        _follow_drift(d, x, &trial.decision, False)
     if c.need != NOTHING and evidence.label < 0:
         give_up_waiting(d, d.waiting.capacity - 1)
         wait(&d.waiting, trial.id, evidence.decided, x, d.self_paced)
@@ -119,7 +133,7 @@ cdef inline void _hop(Decoder* d) noexcept nogil:
     decision.ok = True
     x = _classify(d, True, &decision)
     if decision.ok:
-        remember(&d.normaliser, &d.loader.kernels, True)
+        _follow_drift(d, x, &decision, True)
         evidence = Evidence(decision.label, -1, -1, d.hop_weight)
         learn(&d.classifier, x, &evidence)
 

@@ -3,13 +3,15 @@
 from libc.stdint cimport int64_t
 from libc.string cimport strcmp
 
+from native.classifier.model cimport Classifier
 from native.engine.filter_bank cimport FilterBank, bind_bank, feed_bank, prepare_bank, restart_bank
 from native.engine.loader cimport Loader, integer, take, text, unknown_name
 from native.engine.ring cimport Ring, bind_ring, clear_ring, latest
 from native.engine.spectral cimport (
     Spectral, bind_spectral, feed_spectral, prepare_spectral, restart_spectral
 )
-from native.kernels.table cimport Kernels, padded
+from native.engine.tangent cimport Tangent, bind_tangent, restart_tangent, tangent_features
+from native.kernels.table cimport PAD, Kernels, padded
 
 
 cdef enum:
@@ -19,6 +21,7 @@ cdef enum:
 cdef enum Pipeline:
     CSP
     AR
+    AUTO
 
 
 cdef struct Features:
@@ -26,6 +29,7 @@ cdef struct Features:
     Pipeline pipeline
     FilterBank bank
     Spectral spectral
+    Tangent tangent
     Ring ring
     int64_t signals  # in the ring
     int64_t trial_frames  # the two windows, after any resampling
@@ -35,7 +39,9 @@ cdef struct Features:
     double* values
 
 
-cdef inline void bind_features(Features* f, Loader* loader, int64_t channels) noexcept nogil:
+cdef inline void bind_features(
+    Features* f, Classifier* c, Loader* loader, int64_t channels
+) noexcept nogil:
     cdef int64_t longest
     f.name = text(loader, "pipeline")
     f.trial_frames = integer(loader, "trial.frames", 2, 1 << 24)
@@ -43,7 +49,7 @@ cdef inline void bind_features(Features* f, Loader* loader, int64_t channels) no
     longest = max(f.trial_frames, f.block_frames)
     if strcmp(f.name, "csp") == 0:
         f.pipeline = CSP
-        bind_bank(&f.bank, loader, channels, TILE)
+        bind_bank(&f.bank, loader, channels, 0, TILE)
         f.normalised = integer(loader, "csp.normalised", 0, 1)
         f.size = f.signals = f.bank.outputs
     elif strcmp(f.name, "ar") == 0:
@@ -51,6 +57,12 @@ cdef inline void bind_features(Features* f, Loader* loader, int64_t channels) no
         bind_spectral(&f.spectral, loader, channels, min(f.trial_frames, f.block_frames), longest)
         f.signals = channels
         f.size = channels * f.spectral.bins.count
+    elif strcmp(f.name, "auto") == 0:
+        f.pipeline = AUTO
+        bind_bank(&f.bank, loader, channels, integer(loader, "bank.groups", 1, PAD), TILE)
+        bind_tangent(&f.tangent, c, loader, f.bank.groups, f.bank.outputs // f.bank.groups)
+        f.signals = f.bank.width
+        f.size = c.size
     else:
         unknown_name(loader)
     bind_ring(&f.ring, loader, padded(f.signals), longest)
@@ -70,6 +82,8 @@ cdef inline void restart_features(Features* f) noexcept nogil:
         restart_spectral(&f.spectral)
     else:
         restart_bank(&f.bank)
+    if f.pipeline == AUTO:
+        restart_tangent(&f.tangent)
 
 
 cdef inline void feed(
@@ -82,13 +96,15 @@ cdef inline void feed(
 
 
 cdef inline double* extract(
-    Features* f, const Kernels* kernels, int64_t frames, int64_t ago
+    Features* f, const Classifier* c, int64_t frames, int64_t ago
 ) noexcept nogil:
     """The features of the `frames` that ended `ago` frames back, valid until the next call."""
     cdef const double* window = latest(&f.ring, frames + ago)
     if f.pipeline == AR:
-        kernels.log_spectrum(
+        c.kernels.log_spectrum(
             &f.spectral.bins, window, frames, f.ring.width, f.signals, f.values, f.spectral.work)
+    elif f.pipeline == AUTO:
+        tangent_features(&f.tangent, c, window, frames, f.values)
     else:
-        kernels.log_variance(window, frames, f.ring.width, f.signals, f.normalised, f.values)
+        c.kernels.log_variance(window, frames, f.ring.width, f.signals, f.normalised, f.values)
     return f.values

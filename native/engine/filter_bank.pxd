@@ -6,14 +6,16 @@ The two steps commute, and in this order only the few projected channels are fil
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from native.engine.loader cimport Loader, integer, numbers, take
+from native.engine.loader cimport Loader, integer, numbers, require, take
 from native.engine.ring cimport Ring, append
-from native.kernels.table cimport Kernels, padded
+from native.kernels.table cimport PAD, Kernels, padded
 
 
 cdef struct FilterBank:
     int64_t channels
     int64_t outputs
+    int64_t groups  # of equal size, each in its own lane of a frame; or 0
+    int64_t width
     int64_t sections
     const double* stored_filters  # outputs x channels
     const double* stored_sos  # outputs x sections x 5
@@ -24,30 +26,37 @@ cdef struct FilterBank:
 
 
 cdef inline void bind_bank(
-    FilterBank* bank, Loader* loader, int64_t channels, int64_t tile
+    FilterBank* bank, Loader* loader, int64_t channels, int64_t groups, int64_t tile
 ) noexcept nogil:
     bank.channels = channels
     bank.outputs = integer(loader, "bank.outputs", 1, 4096)
+    bank.groups = groups
+    bank.width = bank.outputs // groups * PAD if groups else padded(bank.outputs)
+    require(loader, groups == 0 or bank.outputs % groups == 0)
     bank.sections = integer(loader, "bank.sections", 0, 32)
     bank.stored_filters = numbers(loader, "bank.filters", bank.outputs * channels)
     bank.stored_sos = numbers(loader, "bank.sos", bank.outputs * bank.sections * 5)
-    bank.matrix = take(loader, padded(channels) * padded(bank.outputs))
-    bank.coefficients = take(loader, bank.sections * 5 * padded(bank.outputs))
-    bank.state = take(loader, (1 + 2 * bank.sections) * padded(bank.outputs))
-    bank.frames = take(loader, (tile + 3) * padded(bank.outputs))
+    bank.matrix = take(loader, padded(channels) * bank.width)
+    bank.coefficients = take(loader, bank.sections * 5 * bank.width)
+    bank.state = take(loader, (1 + 2 * bank.sections) * bank.width)
+    bank.frames = take(loader, (tile + 3) * bank.width)
 
 
 cdef inline void prepare_bank(FilterBank* bank) noexcept nogil:
-    cdef int64_t o, i, width = padded(bank.outputs), terms = 5 * bank.sections
+    cdef int64_t o, i, lane, size, terms = 5 * bank.sections
     for o in range(bank.outputs):
+        lane = o
+        if bank.groups:
+            size = bank.outputs // bank.groups
+            lane = o % size * PAD + o // size
         for i in range(bank.channels):
-            bank.matrix[i * width + o] = bank.stored_filters[o * bank.channels + i]
+            bank.matrix[i * bank.width + lane] = bank.stored_filters[o * bank.channels + i]
         for i in range(terms):
-            bank.coefficients[i * width + o] = bank.stored_sos[o * terms + i]
+            bank.coefficients[i * bank.width + lane] = bank.stored_sos[o * terms + i]
 
 
 cdef inline void restart_bank(FilterBank* bank) noexcept nogil:
-    memset(bank.state, 0, (1 + 2 * bank.sections) * padded(bank.outputs) * sizeof(double))
+    memset(bank.state, 0, (1 + 2 * bank.sections) * bank.width * sizeof(double))
 
 
 cdef inline void feed_bank(

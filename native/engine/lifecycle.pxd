@@ -38,6 +38,7 @@ cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
     d.picks = bounded(loader, "picks", d.channels, 0, d.channel_count - 1)
     d.trial_span = integer(loader, "trial.span", 2, 1 << 28)
     d.block_span = integer(loader, "block.span", 2, 1 << 28)
+    d.block_gain = number(loader, "block.gain", 0, 1)
     d.hop = integer(loader, "hop.span", 1, 1 << 28)
     d.hop_weight = number(loader, "hop.weight", 0, 1e9)
     d.rows = take_integers(loader, d.channels)
@@ -46,7 +47,7 @@ cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
     d.last_trial = take(loader, d.classifier.size)
     bind_cues(&d.cues, loader, d.classifier.classes)
     bind_health(&d.health, loader, d.channels)
-    bind_features(&d.features, loader, d.channels)
+    bind_features(&d.features, &d.classifier, loader, d.channels)
     bind_normaliser(&d.normaliser, loader, d.features.size, d.classifier.size)
     bind_waiting(&d.waiting, loader, &d.classifier)
 

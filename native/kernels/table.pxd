@@ -76,6 +76,10 @@ cdef struct Kernels:
         double*, double*, double*, int64_t, int64_t, const double*, const double*, Rates, bint,
         double*) noexcept nogil
     void (*combine)(const double*, int64_t, int64_t, const double*, double*) noexcept nogil
+    void (*compose)(double*, int64_t, int64_t, const double*, double*) noexcept nogil
+    void (*congruence)(const double*, double*, int64_t, int64_t, double*) noexcept nogil
+    void (*covariances)(const double*, int64_t, int64_t, int64_t, double*) noexcept nogil
+    void (*eigen)(double*, int64_t, int64_t, double*) noexcept nogil
     void (*gather)(
         const char*, bint, const int64_t*, int64_t, int64_t, double*, int64_t) noexcept nogil
     void (*iir)(double*, int64_t, int64_t, int64_t, const double*, double*) noexcept nogil

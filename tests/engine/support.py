@@ -10,6 +10,8 @@ SFREQ = 160
 
 # One decoder of each kind: every pipeline, and a rule that waits for feedback.
 KINDS = {
+    "auto": {},
+    "ar": {"pipeline": "ar", "laplacian": False},
     "pmean": {"adapt": "pmean"},
     "cmac": {"adapt": "cmac"},
 }

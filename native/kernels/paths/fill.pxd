@@ -11,6 +11,7 @@ from native.kernels.projection cimport project
 from native.kernels.rolling_pca cimport rolling_pca, rolling_push
 from native.kernels.screen cimport close_cell, screen
 from native.kernels.sherman_morrison cimport sherman_morrison
+from native.kernels.spd cimport compose, congruence, covariances, eigen
 from native.kernels.spectrum cimport ar_spectrum, log_spectrum
 from native.kernels.table cimport Kernels
 
@@ -21,6 +22,10 @@ cdef inline void fill(Kernels* table) noexcept nogil:
     table.close_cell = close_cell
     table.cmac_step = cmac_step
     table.combine = combine
+    table.compose = compose
+    table.congruence = congruence
+    table.covariances = covariances
+    table.eigen = eigen
     table.gather = gather
     table.iir = iir
     table.log_spectrum = log_spectrum

@@ -1,0 +1,145 @@
+"""The `auto` pipeline: a filter bank, tangent-space features, and re-centring without labels.
+
+docs/auto.md has the method. The live part is native/engine/tangent.pxd.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from bcimod.arrays import Floats, Indices
+from bcimod.calibration import tangent
+from bcimod.calibration.pipeline import Product, folds
+from bcimod.calibration.probe import Probe, Span
+from bcimod.calibration.spatial import filter_bank, reject_by_variance, trial_covariances
+from bcimod.classifiers.rules import RuleOptions, linear, waiting_room
+from bcimod.errors import Error
+from bcimod.modelfile import Entries
+from bcimod.options import Options, option, span
+
+RANGE = (8.0, 35.0)  # Hz
+BANDS = ((8, 11), (11, 14), (14, 19), (19, 26), (26, 35), (8, 30))  # the broad one comes last
+
+FIRST_MEMORY = 4  # trials that calibration's mean is worth on a new day
+LONGEST_MEMORY = 60  # trials
+TREND_RATE = 0.2
+TRUST = 0.8  # in its own probabilities, when it estimates the class balance
+CLASS_PRIOR = 30  # trials of feedback that each of calibration's class means is worth
+CLASS_MEMORY = 200
+
+
+@dataclass(frozen=True)
+class AutoOptions(Options):
+    band: Span | None = option(None, span, "LOW,HIGH in Hz; csp also takes auto")
+    window: Span = option(
+        (0.5, 3.5), span, "START,END in seconds after the cue; csp also takes auto"
+    )
+
+
+class Auto:
+    def __init__(self, probe: Probe, options: AutoOptions, rule: str, rates: RuleOptions) -> None:
+        if rule != "auto" or rates != RuleOptions():
+            raise Error(
+                "the auto pipeline has its own rule and rates; to choose them, name a rule "
+                "and leave the pipeline out, or use csp or ar"
+            )
+        self.probe, self.labels = probe, probe.session.labels
+        self.band = options.band or (RANGE[0], min(RANGE[1], 0.45 * probe.session.sfreq))
+        filter_bank([np.eye(1)], [self.band], probe.session.sfreq)  # refuses an impossible band
+        stretch = np.log(self.band[1] / self.band[0]) / np.log(RANGE[1] / RANGE[0])
+        edges = self.band[0] * (np.array(BANDS) / RANGE[0]) ** stretch
+        self.bands = [(low, high) for low, high in edges.tolist()]
+        found = [trial_covariances(probe, band) for band in self.bands]
+        self.matrices = np.stack([each.matrices for each in found], axis=1)
+        self.healthy: Indices = reduce(np.intersect1d, [each.healthy for each in found])
+
+    def fit(self, trials: Indices) -> "_AutoFit":
+        return _AutoFit(self, trials)
+
+
+class _AutoFit:
+    def __init__(self, auto: Auto, trials: Indices) -> None:
+        self.auto, self.trials, self.y = auto, trials, auto.labels[trials]
+        _, self.channels = reject_by_variance(auto.matrices[trials, -1], self.y)
+        self.matrices = self._matrices(trials)
+        self.subspaces = tangent.Subspaces(self.matrices)
+        self.filters, self.discriminant = self._fit(np.arange(len(trials)))
+
+    def _matrices(self, trials: Indices) -> Floats:
+        return self.auto.matrices[trials][..., self.channels[:, None], self.channels]
+
+    def _fit(self, members: Indices) -> tuple[Floats, tangent.Discriminant]:
+        filters = self.subspaces.filters(members, self.y[members])
+        x = tangent.features(filters, self.matrices[members])
+        return filters, tangent.fit_discriminant(x, self.y[members], len(filters))
+
+    def predict(self, trials: Indices) -> Indices:
+        lda = self.discriminant
+        x = tangent.features(self.filters, self._matrices(trials)) - lda.centre
+        return np.asarray(np.argmax(x @ lda.weights.T + lda.bias, axis=1))
+
+    def _held_out(self) -> tuple[float, float]:
+        """The share of the class effect that unseen trials show, and their excess of noise.
+
+        Filters chosen among many channels flatter their own trials. Putting that much effect back
+        would make the estimate of the class balance run away.
+        """
+        seen_parts, expected_parts, spread = [], [], 0.0
+        for train, test in folds(np.arange(len(self.y)), self.y):
+            filters, lda = self._fit(train)
+            x = tangent.features(filters, self.matrices[test]) - lda.centre
+            seen_parts.append(x @ lda.weights.T)
+            expected_parts.append(lda.offsets[self.y[test]] @ lda.weights.T)
+            spread += len(test) * -2 * lda.bias.sum()
+        seen, expected = (
+            np.concatenate(seen_parts, axis=None),
+            np.concatenate(expected_parts, axis=None),
+        )
+        if not (spread > 0 and expected @ expected > 0):
+            raise Error("the classes have identical signals; check their events")
+        least = 0.2 * np.linalg.norm(seen) * np.linalg.norm(expected)
+        gain = max(seen @ expected, least, 1e-3 * expected @ expected) / (expected @ expected)
+        return float(gain), max(float(np.sum((seen - gain * expected) ** 2) / spread), 1e-6)
+
+    def _front_end(self) -> Entries:
+        bands, size = self.filters.shape[:2]
+        return filter_bank(list(self.filters), self.auto.bands, self.auto.probe.session.sfreq) | {
+            "pipeline": "auto",
+            "bank.groups": bands,
+            "auto.memory": LONGEST_MEMORY,
+            "auto.trend_rate": TREND_RATE,
+            "state.whitener": np.tile(np.eye(size), (bands, 1, 1)),
+            "state.trend": np.zeros_like(self.discriminant.centre),
+            "state.energy": 0,
+            "state.alarm": 0,
+            "state.balance": np.bincount(self.y) / len(self.y),
+            "state.memory": FIRST_MEMORY,
+        }
+
+    def finish(self) -> Product:
+        probe, front_end = self.auto.probe.keeping(self.channels), self._front_end()
+        size = len(self.discriminant.centre)
+        numbers, whole, brief = probe.windows(front_end, size)
+        used = np.isin(numbers, self.trials)
+        numbers, whole, brief = numbers[used], whole[used], brief[used]
+        fitted = tangent.fit_discriminant(whole, self.auto.labels[numbers], len(self.filters))
+        gain, noise = self._held_out()
+        lda = tangent.Discriminant(gain * fitted.offsets, np.zeros(size), fitted.precision / noise)
+
+        # Short windows are noisier, so their logits are scaled down to keep probabilities honest.
+        excess = brief - whole[:, None]
+        extra = np.var(excess @ lda.weights.T, axis=(0, 1)).sum() / (-2 * lda.bias.sum())
+        classifier = linear(lda.centre, lda.offsets, lda.weights, lda.bias) | {
+            "rule": "auto",
+            "auto.precision": lda.precision,
+            "auto.trust": TRUST,
+            "auto.class_memory": CLASS_MEMORY,
+            "state.counts": np.full(len(lda.bias), np.clip(CLASS_PRIOR / gain, 1, CLASS_MEMORY)),
+            "block.shift": -excess.mean(axis=(0, 1)),
+            "block.gain": 1 / (1 + extra),
+        }
+        entries = front_end | classifier | waiting_room(size)
+        return Product(
+            probe, entries, numbers, self.matrices[:, -1].mean(axis=0), {"band": self.auto.band}
+        )

@@ -1,0 +1,107 @@
+"""Covariance matrices in tangent space, and the classifier that `auto` puts there.
+
+Arrays of matrices are trials x bands x size x size.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bcimod.arrays import Floats, Indices
+
+SIZE = 8  # spatial filters in each band, at most: the lanes of the engine's widest vector
+COMPONENTS = 64  # of the channels, at most, among which the filters are sought
+RIDGE = 0.05  # on the channels' covariance, as a share of its mean eigenvalue
+SHRINKAGE = 0.8  # of the features' covariance
+
+
+def _apply(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray((vectors * function(np.maximum(values, 1e-300))[..., None, :]) @ _t(vectors))
+
+
+def _t(matrices: Floats) -> Floats:
+    return matrices.swapaxes(-1, -2)
+
+
+def logarithm(matrices: Floats) -> Floats:
+    """With the engine's floor of a millionth of the mean eigenvalue."""
+    return _apply(lambda values: np.log(values + 1e-6 * values.mean(-1, keepdims=True)), matrices)
+
+
+def flatten(matrices: Floats) -> Floats:
+    """The upper triangles of all bands, scaled so that lengths are kept."""
+    i, j = np.triu_indices(matrices.shape[-1])
+    return np.asarray(matrices[..., i, j] * np.where(i == j, 1, np.sqrt(2))).reshape(
+        len(matrices), -1
+    )
+
+
+def _whitener_of_mean(matrices: Floats) -> Floats:
+    """Rows that take the geometric mean of `matrices`, nearly, to the identity."""
+    rows = _apply(lambda values: values**-0.5, matrices.mean(axis=0))
+    for _ in range(2):
+        values, vectors = np.linalg.eigh(logarithm(rows @ matrices @ _t(rows)).mean(axis=0))
+        rows = (vectors * np.exp(-values / 2)[..., None, :]) @ _t(vectors) @ rows
+    return rows
+
+
+def _class_effects(x: Floats, y: Indices) -> tuple[Floats, Floats]:
+    """The class means about their own average, and that average."""
+    means = np.array([x[y == k].mean(axis=0) for k in range(y.max() + 1)])
+    return means - means.mean(axis=0), means.mean(axis=0)
+
+
+class Subspaces:
+    """Common spatial patterns on the logarithms of covariances, which no loud trial dominates."""
+
+    def __init__(self, matrices: Floats) -> None:
+        values, vectors = np.linalg.eigh(matrices.mean(axis=0))
+        rank = min(int(np.sum(values > 1e-9 * values[:, -1:], axis=1).min()), COMPONENTS)
+        values, vectors = values[:, -rank:], vectors[..., -rank:]
+        ridge = RIDGE * values.mean(axis=1, keepdims=True)
+        self._basis = _t(vectors / np.sqrt(values + ridge)[:, None])
+        self._matrices = self._basis @ matrices @ _t(self._basis)
+        self._logs = logarithm(
+            self._matrices + (ridge / (values + ridge))[..., None] * np.eye(rank)
+        )
+
+    def filters(self, members: Indices, y: Indices) -> Floats:
+        """For each band, the rows along which the classes of the trials `members` differ most."""
+        effects, _ = _class_effects(self._logs[members], y)
+        rows = _t(np.linalg.eigh((effects @ effects).sum(axis=0))[1][..., -SIZE:])
+        rows = _whitener_of_mean(rows @ self._matrices[members] @ _t(rows)) @ rows
+        return np.asarray(rows @ self._basis)
+
+
+def features(filters: Floats, matrices: Floats) -> Floats:
+    return flatten(logarithm(filters @ matrices @ _t(filters)))
+
+
+@dataclass(frozen=True)
+class Discriminant:
+    offsets: Floats  # classes x features
+    centre: Floats
+    precision: Floats
+
+    @property
+    def weights(self) -> Floats:
+        return self.offsets @ self.precision
+
+    @property
+    def bias(self) -> Floats:
+        return np.asarray(-0.5 * np.sum(self.weights * self.offsets, axis=1))
+
+
+def fit_discriminant(x: Floats, y: Indices, bands: int) -> Discriminant:
+    """LDA, shrunk towards each band's own variance, and harder where its classes differ little."""
+    offsets, centre = _class_effects(x, y)
+    residuals = x - centre - offsets[y]
+    within = residuals.T @ residuals / len(x)
+    variance = within.diagonal().reshape(bands, -1) + 1e-12
+    fisher = np.sum(offsets**2, axis=0).reshape(bands, -1) / variance
+    relevance = np.sqrt(fisher.mean(axis=1)) + 1e-12
+    target = np.repeat(variance.mean(axis=1) * relevance.mean() / relevance, variance.shape[1])
+    shrunk = (1 - SHRINKAGE) * within + SHRINKAGE * np.diag(target)
+    return Discriminant(offsets, centre, np.linalg.inv(shrunk))

@@ -1,0 +1,43 @@
+"""What `auto` learns from feedback. What it learns without is in engine/tangent.pxd."""
+
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
+
+from native.classifier.model cimport (
+    Classifier, Evidence, from_mean, logits, move_mean, responsibilities, weigh_by_inverse
+)
+from native.engine.algebra cimport softmax
+from native.engine.types cimport MAX_CLASSES
+
+
+cdef inline double belief(const Classifier* c, double proba) noexcept nogil:
+    """How much of a window is put down to a class.
+
+    Full trust would let a bias feed itself, and during a shift the decisions deserve none.
+    """
+    cdef double trust = c.trust * (1 - c.alarm[0])
+    return trust * proba + (1 - trust) / c.classes
+
+
+cdef inline void auto_feedback(
+    Classifier* c, const double* x, const Evidence* evidence
+) noexcept nogil:
+    """Correct the class balance, and move the class means, as far as the feedback is certain."""
+    cdef double proba[MAX_CLASSES]
+    cdef double shares[MAX_CLASSES]
+    cdef double certainty = 1
+    cdef int64_t k, i
+    if evidence.label < 0:
+        if evidence.error < 0:
+            return
+        certainty = fabs(c.classes * (1 - evidence.error) - 1) / (c.classes - 1)
+    logits(c, x, shares)
+    softmax(shares, c.classes, proba)
+    responsibilities(c.classes, evidence, shares)
+    for k in range(c.classes):
+        c.balance[k] += certainty / c.memory[0] * (shares[k] - belief(c, proba[k]))
+        c.counts[k] = min(c.counts[k] + certainty * shares[k], c.most_counts)
+        move_mean(c, k, from_mean(c, x, k), certainty * shares[k] / c.counts[k])
+    for i in range(c.size):
+        c.centre[i] = 0  # following the pooled mean is the re-centring's job
+    weigh_by_inverse(c)

@@ -1,0 +1,143 @@
+"""The auto pipeline against a NumPy transcription of docs/auto.md, and what it is meant to survive."""
+
+import numpy as np
+import pytest
+from scipy import signal, special
+
+import bcimod
+from tests.engine.support import CLASSES, altered, day, learned, model_of, stream, trials_of
+
+
+def through_eigenvalues(function, matrices):
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * function(values)[:, None]) @ vectors.swapaxes(1, 2)
+
+
+class Reference:
+    def __init__(self, model, recording):
+        e = {name: np.copy(value) for name, value in model._entries.items()}
+        self.classes = len(model.classes)
+        filters = e["bank.filters"].reshape(6, -1, len(recording.data))
+        self.size = filters.shape[1]
+        bands = [(8, 11), (11, 14), (14, 19), (19, 26), (26, 35), (8, 30)]
+        data = recording.data - recording.data[:, :1]
+        self.signal = np.array(
+            [
+                signal.sosfilt(
+                    signal.butter(4, band, "bandpass", output="sos", fs=160), rows @ data
+                )
+                for rows, band in zip(filters, bands, strict=True)
+            ]
+        )
+        self.upper = (slice(None), *np.triu_indices(self.size))
+        self.scale = np.where(self.upper[1] == self.upper[2], 1, np.sqrt(2))
+        self.means = e["state.offsets"].reshape(self.classes, -1)
+        self.precision = e["auto.precision"].reshape(self.means.shape[1], -1)
+        self.shift, self.gain = e["block.shift"], e["block.gain"]
+        self.balance, self.counts = e["state.balance"], e["state.counts"]
+        self.whitener = np.tile(np.eye(self.size), (6, 1, 1))
+        self.trend, self.energy, self.memory = 0, 0, 4
+
+    def decide(self, stop, length):
+        window = self.signal[..., stop - length : stop]
+        c = window @ window.swapaxes(1, 2) / length
+        c += 1e-6 * np.trace(c, axis1=1, axis2=2)[:, None, None] / self.size * np.eye(self.size)
+        self.log = through_eigenvalues(np.log, self.whitener @ c @ self.whitener)
+        self.x = (self.log[self.upper] * self.scale).ravel() + self.balance @ self.means
+        x, gain = (self.x + self.shift, self.gain) if length == 160 else (self.x, 1)
+        weights = self.means @ self.precision
+        self.proba = special.softmax(gain * (weights @ x - np.sum(weights * self.means, 1) / 2))
+        return self.proba
+
+    def learn(self):
+        residual = self.x - self.proba @ self.means
+        self.trend += 0.2 * (residual - self.trend)
+        self.energy += 0.2 * (residual @ residual - self.energy)
+        alarm = np.clip((self.trend @ self.trend / self.energy - 0.2) / 0.4, 0, 1)
+        self.memory = min(self.memory + 1, 1 / max(1 / 60, 0.7 * alarm**2))
+        root = np.linalg.inv(self.whitener)
+        mean = root @ through_eigenvalues(np.exp, self.log / self.memory) @ root
+        self.whitener = through_eigenvalues(lambda values: values**-0.5, mean)
+        trust = 0.8 * (1 - alarm)
+        self.belief = trust * self.proba + (1 - trust) / self.classes
+        self.balance += (self.belief - self.balance) / self.memory
+
+    def feedback(self, target, certainty):
+        self.balance += certainty * (target - self.belief) / self.memory
+        self.counts = np.minimum(self.counts + certainty * target, 200)
+        self.means += (certainty * target / self.counts)[:, None] * (self.x - self.means)
+        self.means -= self.means.mean(axis=0)
+
+
+@pytest.mark.parametrize(("channels", "classes"), [(16, 2), (3, 2), (6, 3)])
+def test_the_engine_follows_the_equations(isa, channels, classes):
+    train, test = (day(n, 18, channels=channels, classes=classes) for n in (1, 2))
+    model = bcimod.calibrate([train], {name: name for _, name in train.events})
+    decoder, reference, start = bcimod.Decoder(model), Reference(model, test), 0
+    for index, (cue, name) in enumerate(test.events):
+        out = decoder.process(test.data[:, start : cue + 500], [(cue - start, "trial")])
+        np.testing.assert_allclose(out.proba, reference.decide(cue + 500, 160), atol=1e-8)
+        start = cue + 560
+        (trial,) = decoder.process(test.data[:, cue + 500 : start]).trials
+        np.testing.assert_allclose(trial.proba, reference.decide(start, 480), atol=1e-8)
+        reference.learn()
+        if index % 3 == 1:
+            assert decoder.feedback(label=name)
+            reference.feedback(np.eye(classes)[model.classes.index(name)], 1)
+        elif index % 3 == 2:
+            assert decoder.feedback(error=0.1)
+            prior = np.where(trial.proba == trial.proba.max(), 0.9, 0.1 / (classes - 1))
+            target = prior * trial.proba / (prior @ trial.proba)
+            reference.feedback(target, (0.9 * classes - 1) / (classes - 1))
+    entries = decoder.state()._entries
+    np.testing.assert_allclose(entries["state.offsets"], reference.means.ravel(), atol=1e-8)
+    np.testing.assert_allclose(entries["state.whitener"], reference.whitener.ravel(), atol=1e-8)
+
+
+def test_it_is_the_default_unless_a_rule_is_named():
+    assert (model_of("auto").pipeline, model_of("auto").adapt) == ("auto", "auto")
+    assert model_of("cmac").pipeline == "csp"
+    for options in ({"pipeline": "auto", "adapt": "pmean"}, {"rate": 0.1}):
+        with pytest.raises(bcimod.Error, match="its own rule and rates"):
+            bcimod.calibrate([day(1)], CLASSES, **options)
+
+
+def test_it_survives_a_long_run_of_one_class_where_pmean_does_not():
+    test = day(1, 160)
+    test = altered(test, events=test.events[:30] + [e for e in test.events[30:] if e[1] == "left"])
+    results = {kind: bcimod.replay(model_of(kind), [test], 800) for kind in ("auto", "pmean")}
+    assert np.mean(np.array(results["auto"].predicted[-30:]) == "left") > 0.9
+    assert np.mean(np.array(results["pmean"].predicted[-30:]) == "left") < 0.75
+
+
+def test_labels_teach_it_a_change_that_it_cannot_see_without_them():
+    test = day(1, 200)
+    swapped = altered(
+        test, events=[(at, {"left": "right", "right": "left"}[n]) for at, n in test.events]
+    )
+    late = [
+        np.mean(np.equal(r.labels[-40:], r.predicted[-40:]))
+        for r in (
+            bcimod.replay(model_of("auto"), [swapped], 800, feedback=f) for f in (None, "labels")
+        )
+    ]
+    assert late[0] < 0.2
+    assert late[1] > 0.8
+
+
+def test_a_direction_that_stays_dead_does_not_blow_the_whitener_up():
+    model = bcimod.calibrate([day(1, channels=3)], CLASSES)
+    test = altered(day(1, 200, channels=3))
+    test.data[2] = 0
+    decoder = bcimod.Decoder(model)
+    trials = trials_of(stream(decoder, test, 800))
+    assert np.abs(learned(decoder)).max() < 1e4
+    assert (
+        np.mean([t.label == n for t, (_, n) in zip(trials, test.events, strict=True)][-50:]) > 0.8
+    )
+
+
+@pytest.mark.parametrize(("sfreq", "band"), [(64.0, None), (512.0, None), (125.0, (7, 28))])
+def test_other_rates_and_bands(sfreq, band):
+    model = bcimod.calibrate([day(1, 30, sfreq=sfreq, channels=8)], CLASSES, band=band)
+    assert bcimod.replay(model, [day(2, 40, sfreq=sfreq, channels=8)], 800).accuracy > 0.8
