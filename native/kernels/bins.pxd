@@ -6,15 +6,25 @@ from libc.stdint cimport int64_t
 from native.kernels.table cimport Bins
 
 
-cdef inline int64_t count_bins(double sfreq, double first, double last, double width) noexcept nogil:
+cdef enum:
+    GROUP = 5  # points that are evaluated together, and share a division
+
+
+cdef inline int64_t count_bins(
+    double sfreq, double first, double last, double width
+) noexcept nogil:
     """How many bins are centred from `first` to `last` Hz, or 0 if they make no sense."""
     if not (0 <= first <= last <= sfreq / 2 and 0 < width <= sfreq and last - first < 4095 * width):
         return 0
     return <int64_t>((last - first) / width + 1 + 1e-9)
 
 
+cdef inline int64_t _slots(const Bins* bins) noexcept nogil:
+    return (bins.points + GROUP - 1) // GROUP * GROUP
+
+
 cdef inline int64_t bin_table_size(const Bins* bins) noexcept nogil:
-    return bins.count * bins.points * 2 * (bins.order // 2 + 1)
+    return bins.count * _slots(bins) * 2 * (bins.order // 2 + 1)
 
 
 cdef inline void bin_table(
@@ -23,16 +33,19 @@ cdef inline void bin_table(
     """Fill in the phases of each point. `first` and `width` are in cycles per sample.
 
     Bin b is centred on first + b width, and its points lie in the middles of equal parts of it.
-    Phases are taken about the middle coefficient, so that two coefficients share each.
+    Phases are taken about the middle coefficient, so that two coefficients share each. Those of a
+    GROUP of points are interleaved, in the order that they are read; each bin has whole groups.
     """
-    cdef double angle, real, imaginary, c, s
-    cdef int64_t point, i
-    for point in range(bins.count * bins.points):
-        angle = 2 * M_PI * (first + width * ((point + 0.5) / bins.points - 0.5))
+    cdef double place, angle, real, imaginary, c, s
+    cdef double* at
+    cdef int64_t slot, i, slots = _slots(bins), pairs = bins.order // 2 + 1
+    for slot in range(bins.count * slots):
+        place = slot // slots + (slot % slots + 0.5) / bins.points - 0.5
+        angle = 2 * M_PI * (first + width * place)
         c, s = cos(angle), sin(angle)
         real, imaginary = (cos(angle / 2), sin(angle / 2)) if bins.order % 2 else (1.0, 0.0)
-        for i in range(bins.order // 2 + 1):
-            table[2 * i] = real
-            table[2 * i + 1] = imaginary
+        at = table + (slot - slot % GROUP) * 2 * pairs + slot % GROUP
+        for i in range(pairs):
+            at[2 * i * GROUP] = real
+            at[(2 * i + 1) * GROUP] = imaginary
             real, imaginary = real * c - imaginary * s, real * s + imaginary * c
-        table += 2 * (bins.order // 2 + 1)

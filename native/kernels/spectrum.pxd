@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int64_t
 
+from native.kernels.bins cimport GROUP
 from native.kernels.burg cimport as_vectors, fit, signal_in
 from native.kernels.logarithm cimport logarithm
 from native.kernels.table cimport Bins
@@ -17,30 +18,31 @@ cdef inline void _fold(const vec* a, int64_t order, vec* folded) noexcept nogil:
         folded[2 * i + 1] = sub(a[low], a[order - low])
 
 
-cdef inline vec _bin_gain(const Bins* bins, const vec* folded, int64_t index) noexcept nogil:
-    """The mean of 2 / |A|² over one bin. Five points share a division, the slowest step."""
-    cdef vec real[5]
-    cdef vec imaginary[5]
-    cdef const double* phases[5]
+cdef inline vec _bin_gain(const Bins* bins, const vec* folded, const double** table) noexcept nogil:
+    """The mean of 2 / |A|² over the bin whose phases are at `table`, which moves on to the next."""
+    cdef vec real[GROUP]
+    cdef vec imaginary[GROUP]
     cdef vec square, above, below, gain = splat(0)
-    cdef int64_t point, p, i, terms = 2 * (bins.order // 2 + 1)
-    for point in range(0, bins.points, 5):
-        for p in range(5):
-            phases[p] = bins.table + (index * bins.points + min(point + p, bins.points - 1)) * terms
+    cdef const double* phases = table[0]
+    cdef int64_t point, p, i
+    for point from 0 <= point < bins.points by GROUP:
+        for p in range(GROUP):
             real[p] = splat(0)
             imaginary[p] = splat(0)
-        for i in range(0, terms, 2):
-            for p in range(5):
-                real[p] = fma(splat(phases[p][i]), folded[i], real[p])
-                imaginary[p] = fma(splat(phases[p][i + 1]), folded[i + 1], imaginary[p])
+        for i in range(bins.order // 2 + 1):
+            for p in range(GROUP):
+                real[p] = fma(splat(phases[p]), folded[2 * i], real[p])
+                imaginary[p] = fma(splat(phases[GROUP + p]), folded[2 * i + 1], imaginary[p])
+            phases += 2 * GROUP
         above = splat(0)
         below = splat(1)
-        for p in range(5):
+        for p in range(GROUP):
             if point + p < bins.points:
                 square = fma(real[p], real[p], fma(imaginary[p], imaginary[p], splat(1e-40)))
                 above = fma(above, square, below)
                 below = mul(below, square)
         gain = add(gain, div(above, below))
+    table[0] = phases
     return mul(gain, splat(2.0 / bins.points))
 
 
@@ -52,6 +54,7 @@ cdef inline void ar_spectrum(
     cdef vec* coefficients = as_vectors(work)
     cdef vec* folded = coefficients + bins.order + 2
     cdef double column[LANES]
+    cdef const double* phases
     cdef int64_t c, i, lane
     for c from 0 <= c < channels by LANES:
         for i in range(bins.order + 1):
@@ -59,8 +62,9 @@ cdef inline void ar_spectrum(
                 column[lane] = a[min(c + lane, channels - 1) * (bins.order + 1) + i]
             coefficients[i] = load(column)
         _fold(coefficients, bins.order, folded)
+        phases = bins.table
         for i in range(bins.count):
-            store(column, _bin_gain(bins, folded, i))
+            store(column, _bin_gain(bins, folded, &phases))
             for lane in range(min(<int64_t>LANES, channels - c)):
                 out[(c + lane) * bins.count + i] = column[lane] * variance[c + lane]
 
@@ -73,7 +77,8 @@ cdef inline void log_spectrum(
     cdef vec* vectors = as_vectors(work)
     cdef vec* folded = vectors + bins.order + 2
     cdef vec* x = signal_in(vectors, bins.order)
-    cdef vec mean, variance
+    cdef vec mean, variance, power
+    cdef const double* phases
     cdef int64_t c, t, i
     for c from 0 <= c < channels by LANES:
         mean = splat(0)
@@ -85,7 +90,7 @@ cdef inline void log_spectrum(
             x[t] = sub(x[t], mean)
         variance = fit(vectors, count, bins.order)
         _fold(vectors, bins.order, folded)
+        phases = bins.table
         for i in range(bins.count):
-            store_upto(
-                out + i * channels + c, logarithm(mul(_bin_gain(bins, folded, i), variance)),
-                channels - c)
+            power = mul(_bin_gain(bins, folded, &phases), variance)
+            store_upto(out + i * channels + c, logarithm(power), channels - c)
