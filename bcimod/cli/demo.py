@@ -12,6 +12,11 @@ from numpy.typing import ArrayLike
 import bcimod
 from bcimod.blocks import Events
 from bcimod.bridge.launch import LocalServer
+from bcimod.cli import arguments, evaluate
+from bcimod.evaluation import study
+from bcimod.evaluation.jobs import Protocol
+from bcimod.evaluation.subjects import Subject
+from bcimod.evaluation.workers import hire
 from bcimod.playback import play, summarise
 from bcimod.results import Output
 from bcimod.simulation import simulate
@@ -21,9 +26,9 @@ BLOCK = 16
 
 
 class _TimedClient(bcimod.Client):
-    def __init__(self, endpoint: str, model: bcimod.Model) -> None:
+    def __init__(self, endpoint: str, model: bcimod.Model, seconds: list[float]) -> None:
         super().__init__(endpoint, ch_names=model._needed)
-        self.seconds: list[float] = []
+        self.seconds = seconds
 
     def process(self, block: ArrayLike, events: Events = ()) -> Output:
         start = time.perf_counter()
@@ -34,6 +39,17 @@ class _TimedClient(bcimod.Client):
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="report as JSON")
+    evaluate.add_report(parser)
+
+
+def _write_report(path: str, first: bcimod.Recording, second: bcimod.Recording) -> None:
+    from bcimod.evaluation.report import write_report  # matplotlib is slow to import
+
+    subject = Subject("The simulated user", (first,), (second,))
+    protocol = Protocol({name: (event,) for name, event in CLASSES.items()}, BLOCK)
+    with hire() as workers:
+        document = study.evaluate([subject], *evaluate.choose_methods(), protocol, workers)
+        write_report(path, document, workers, "Evaluation on simulated data")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -41,6 +57,8 @@ def run(args: argparse.Namespace) -> int:
         if not args.json:
             print(line, flush=True)
 
+    if args.report is not None:
+        arguments.check_output(args.report, [])
     say("These data are simulated: a user whose signals shift between two days.")
     first, second = simulate(day=1, trials=60), simulate(day=2, trials=100)
     static = bcimod.calibrate(first, CLASSES, adapt="none")
@@ -49,14 +67,18 @@ def run(args: argparse.Namespace) -> int:
         f"Day 1: calibrated on {len(first.events)} trials of {len(first.ch_names)} channels; "
         f"cross-validated accuracy {adaptive.calibration['accuracy']:.0%}"
     )
+    seconds: list[float] = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "demo.bcimod")
         adaptive.save(path)
-        with LocalServer(path) as server, _TimedClient(server.endpoint, adaptive) as client:
+        with (
+            LocalServer(path) as server,
+            _TimedClient(server.endpoint, adaptive, seconds) as client,
+        ):
             say(f"Day 2: streaming {len(second.events)} trials to the server at {server.endpoint}")
             streamed = summarise(play(client, adaptive, second, BLOCK))
 
-    median, p99 = np.percentile(client.seconds, [50, 99]) * 1e6
+    median, p99 = np.percentile(seconds, [50, 99]) * 1e6
     report = {
         "simulated": True,
         "static_accuracy": bcimod.replay(static, second, BLOCK).accuracy,
@@ -69,6 +91,10 @@ def run(args: argparse.Namespace) -> int:
         f"  latency            {median:.0f} us a block, there and back (99% under {p99:.0f} us); "
         f"a block lasts {BLOCK / second.sfreq * 1e3:.0f} ms"
     )
+    if args.report is not None:
+        _write_report(args.report, first, second)
+        report["report"] = args.report
+        say(f"Wrote {args.report}")
     if args.json:
         print(json.dumps(report))
     return 0

@@ -1,0 +1,235 @@
+"""What a subject's data look like, whatever the method. Each function gives one part."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.signal import welch
+from sklearn.decomposition import PCA
+from sklearn.model_selection import RepeatedStratifiedKFold
+
+from bcimod.arrays import Floats, Indices, Mask
+from bcimod.calibration import _sort_options, calibrate
+from bcimod.calibration.ar import Ar
+from bcimod.calibration.csp import Csp
+from bcimod.calibration.levels import measure_levels
+from bcimod.calibration.normalisers import r_squared
+from bcimod.calibration.pipeline import Pipeline
+from bcimod.calibration.probe import Probe
+from bcimod.calibration.session import Cues, gather
+from bcimod.calibration.spatial import Covariances, trial_covariances
+from bcimod.decoder import Decoder
+from bcimod.errors import Error
+from bcimod.evaluation import Document, drift
+from bcimod.model import Model
+from bcimod.playback import play
+from bcimod.recordings import Recording
+
+COMPONENTS = 4
+HIGHEST_HZ = 40
+REPEATS, FOLDS = 5, 10
+_OF_THE_NORMALISER = {"normaliser", "components", "robust", "features", "history", "taper"}
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """Training and test as one session, whose trials are numbered through both."""
+
+    probe: Probe
+    is_test: Mask
+
+    def parts(self, trials: Indices) -> tuple[Indices, Indices]:
+        train, test = trials[~self.is_test[trials]], trials[self.is_test[trials]]
+        if min(len(train), len(test)) < 3:
+            raise Error("too few trials have whole and healthy signal")
+        return train, test
+
+    def timeline(self, trials: Indices) -> Document:
+        session = self.probe.session
+        runs = np.repeat(np.arange(len(session.runs)), [len(run.cues) for run in session.runs])
+        return {
+            "run": runs[trials],
+            "is_test": self.is_test[trials],
+            "labels": np.take(list(session.cues), session.labels[trials]),
+        }
+
+
+def _pool(
+    train: list[Recording], test: list[Recording], cues: Cues, channels: Any, *windows: Any
+) -> Pooled:
+    session = gather(train + test, cues, channels)
+    first = sum(len(run.cues) for run in session.runs[: len(train)])
+    return Pooled(
+        Probe(*measure_levels(session), *windows), np.arange(len(session.labels)) >= first
+    )
+
+
+def _cross_validate(pipeline: Pipeline, labels: Indices, seed: int) -> float:
+    """Spüler's 5 x 10 on shuffled trials of both sessions, where drift can do no harm."""
+    trials = pipeline.healthy
+    folds = min(FOLDS, int(np.bincount(labels[trials]).min()))
+    if folds < 5:
+        raise Error("too few trials have whole and healthy signal")
+    splits = RepeatedStratifiedKFold(n_splits=folds, n_repeats=REPEATS, random_state=seed)
+    accuracies = [
+        np.mean(pipeline.fit(trials[train]).predict(trials[test]) == labels[trials[test]])
+        for train, test in splits.split(trials, labels[trials])
+    ]
+    return float(np.mean(accuracies))
+
+
+@dataclass
+class Examination:
+    train: list[Recording]
+    test: list[Recording]
+    cues: Cues
+    options: Mapping[str, Any]  # of the pipeline that it is seen through
+    seed: int
+
+
+class ThroughCsp(Examination):
+    """In the features, band and window of the static classifier."""
+
+    PARTS = ("features", "spatial", "r_squared", "cross_validation")
+
+    @cached_property
+    def model(self) -> Model:
+        return calibrate(self.train, self.cues, pipeline="csp", adapt="none", **self.options)
+
+    @cached_property
+    def pooled(self) -> Pooled:
+        model = self.model
+        block_window = model._number("block.span") / model.sfreq
+        return _pool(self.train, self.test, self.cues, model._needed, model.window, block_window)
+
+    @cached_property
+    def covariances(self) -> Covariances:
+        return trial_covariances(self.pooled.probe, self.model.calibration["band"])
+
+    def _seen(self, recordings: list[Recording]) -> drift.Labelled:
+        """What the classifier saw of each healthy trial."""
+        model, x, y = self.model, [], []
+        decoder = Decoder(model, ch_names=model._needed)
+        for played in play(decoder, model, recordings, round(model.sfreq / 4) + 1):
+            if played.labels and played.out.trials[-1].ok:
+                x.append(decoder._last_trial())
+                y.append(model.classes.index(played.labels[-1]))
+        if len(y) < 3:
+            raise Error("too few trials have whole and healthy signal")
+        return np.array(x), np.array(y, np.intp)
+
+    def features(self) -> Document:
+        train, test = self._seen(self.train), self._seen(self.test)
+        entries, classes = self.model._entries, self.model.classes
+        weights = entries["state.weights"].reshape(len(classes), -1)
+        normal, bias = weights[1] - weights[0], entries["state.bias"][1] - entries["state.bias"][0]
+        axes = drift.plane(normal, test[0])
+        origin = entries["state.centre"] - normal * bias / (normal @ normal)  # on the boundary
+        mean, spread = train[0].mean(axis=0), train[0].std(axis=0) + 1e-12
+        x, y = np.vstack([train[0], test[0]]), np.r_[train[1], test[1]]
+        return {
+            "angle": drift.angle(train, test),
+            "divergence": {
+                name: drift.divergence(train[0][train[1] == k], test[0][test[1] == k])
+                for k, name in enumerate(classes)
+            },
+            "divergence_course": {
+                name: drift.divergence_course(train, test, k) for k, name in enumerate(classes)
+            },
+            "is_test": np.arange(len(y)) >= len(train[1]),
+            "labels": np.take(classes, y),
+            "z_scores": (x - mean) / spread,
+            "plane": (x - origin) @ axes.T,
+        }
+
+    def spatial(self) -> Document:
+        found, names = self.covariances, self.pooled.probe.session.ch_names
+        before, after = (found.matrices[part].mean(0) for part in self.pooled.parts(found.healthy))
+        needed = self.model._needed
+        filters = self.model._entries["bank.filters"].reshape(-1, len(needed))
+        filters = filters[:, [needed.index(name) for name in names]]
+        patterns = np.linalg.pinv(filters @ before @ filters.T) @ filters @ before
+        change, decibels = drift.main_change(before, after)
+        return {
+            "channels": names,
+            "patterns": [drift.upright(pattern) for pattern in patterns],
+            "change": change,
+            "change_db": decibels,
+        }
+
+    def r_squared(self) -> Document:
+        probe = self.pooled.probe
+        session = probe.session
+        ends = [(run, cue + probe.end) for run in session.runs for cue in run.cues]
+        length = min(round(session.sfreq / 2), probe.trial_span)
+        frequencies = np.fft.rfftfreq(length, 1 / session.sfreq)
+        shown = (frequencies > 0) & (frequencies <= HIGHEST_HZ + 1)
+
+        def log_power(trial: int) -> Floats:
+            run, end = ends[trial]
+            power = welch(run.data[run.rows, end - probe.trial_span : end], nperseg=length)[1]
+            return np.asarray(np.log(np.nan_to_num(power[:, shown]) + 1e-300).ravel())
+
+        found: Document = {"channels": session.ch_names, "frequencies": frequencies[shown]}
+        parts = self.pooled.parts(self.covariances.healthy)
+        for name, trials in zip(("train", "test"), parts, strict=True):
+            spectra = np.array([log_power(trial) for trial in trials])
+            found[name] = r_squared(spectra, session.labels[trials]).reshape(-1, shown.sum())
+        return found
+
+    def cross_validation(self) -> Document:
+        settled = {"band": self.model.calibration["band"], "window": self.model.window}
+        _, own, rates = _sort_options("csp", {**self.options, **settled, "sub_windows": 1})
+        probe = self.pooled.probe
+        pipeline = Csp(probe, own, "none", rates)
+        return {"csp": _cross_validate(pipeline, probe.session.labels, self.seed)}
+
+
+class ThroughAr(Examination):
+    """In the log spectra of the `ar` pipeline, after Spüler et al. (2012)."""
+
+    PARTS = ("components", "cross_validation")
+
+    @cached_property
+    def pooled(self) -> Pooled:
+        common, own, _ = _sort_options("ar", dict(self.options))
+        windows = (own.window, common.block_window)
+        return _pool(self.train, self.test, self.cues, common.channels, *windows)
+
+    def _pipeline(self, normaliser: str) -> Ar:
+        options = {key: v for key, v in self.options.items() if key not in _OF_THE_NORMALISER}
+        _, own, rates = _sort_options("ar", options | {"normaliser": normaliser})
+        return Ar(self.pooled.probe, own, "none", rates)
+
+    @cached_property
+    def unreduced(self) -> Ar:
+        return self._pipeline("baseline")
+
+    def components(self) -> Document:
+        ar, names = self.unreduced, self.pooled.probe.session.ch_names
+        train, _ = self.pooled.parts(ar.healthy)
+        count = min(COMPONENTS, len(train) - 1, ar.spectra.shape[1])
+        pca = PCA(count, svd_solver="full").fit(ar.spectra[: len(train)])
+        weights = pca.components_.reshape(count, -1, len(names)).swapaxes(1, 2)
+        spectra = weights.mean(axis=1)
+        # A mean over all frequencies could cancel, so each map is of the strongest one.
+        peaks = np.argmax(np.sum(weights**2, axis=1), axis=1)
+        frequencies = ar.options.band[0] + ar.options.bin_width * np.arange(spectra.shape[1])
+        return self.pooled.timeline(ar.healthy) | {
+            "channels": names,
+            "frequencies": frequencies,
+            "explained": pca.explained_variance_ratio_,
+            "courses": pca.transform(ar.spectra).T,
+            "spectra": spectra,
+            "map_frequencies": frequencies[peaks],
+            "maps": weights[np.arange(count), :, peaks],
+        }
+
+    def cross_validation(self) -> Document:
+        labels = self.pooled.probe.session.labels
+        return {
+            "ar:normaliser=baseline": _cross_validate(self.unreduced, labels, self.seed),
+            "ar:normaliser=pcaonly": _cross_validate(self._pipeline("pcaonly"), labels, self.seed),
+        }

@@ -1,0 +1,108 @@
+"""The pieces of an evaluation. Each takes one subject, and may run in another process."""
+
+import secrets
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+
+import bcimod
+from bcimod.arrays import Mask
+from bcimod.calibration.session import Cues
+from bcimod.errors import Notice
+from bcimod.evaluation import Document, baselines
+from bcimod.evaluation.diagnostics import ThroughAr, ThroughCsp
+from bcimod.evaluation.measures import measure
+from bcimod.evaluation.methods import NORMALIZER, OPTIMAL_BIAS, STATIC, Method
+from bcimod.evaluation.removal import removal_curve, with_only
+from bcimod.evaluation.subjects import Source, Subject
+from bcimod.evaluation.trace import Trace, follow
+from bcimod.evaluation.workers import Failure, attempt
+from bcimod.recordings import Recording
+
+LONG_BLOCK = 4096  # where only trials count, which the block size does not change
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """What all the jobs of one evaluation share."""
+
+    cues: Cues
+    block: int = 16
+    seed: int = 0
+    # A worker outlives an evaluation, and must not give the next one files as they once were.
+    token: str = field(default_factory=secrets.token_hex)
+
+
+@dataclass
+class Findings:
+    methods: dict[str, Document] = field(default_factory=dict)
+    diagnostics: dict[str, Document | Failure] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+    unreadable: Failure | None = None
+
+
+Recordings = tuple[list[Recording], list[Recording]]
+Work = Callable[[Recordings, Method, Protocol], Findings]
+
+
+@lru_cache(maxsize=1)
+def _read(subject: Subject, token: str) -> Recordings | Failure:
+    def read(sources: tuple[Source, ...]) -> list[Recording]:
+        return [bcimod.read(each) if isinstance(each, str) else each for each in sources]
+
+    return attempt(lambda: (read(subject.train), read(subject.test)))
+
+
+def run(work: Work, subject: Subject, method: Method, protocol: Protocol) -> Findings:
+    """Do `work` on the subject's recordings, and bring its notices along."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", Notice)
+        recordings = _read(subject, protocol.token)
+        if isinstance(recordings, Failure):
+            return Findings(unreadable=recordings)
+        findings = work(recordings, method, protocol)
+    findings.notices = [str(each.message) for each in caught]
+    return findings
+
+
+def score(recordings: Recordings, method: Method, protocol: Protocol) -> Findings:
+    """Calibrate, and replay the test. The static method brings the other baselines with it."""
+    train, test = recordings
+    model = bcimod.calibrate(
+        train, protocol.cues, pipeline=method.pipeline, adapt=method.rule, **method.options
+    )
+    replay = partial(
+        follow, model, clock=method.clock, feedback=method.feedback, seed=protocol.seed
+    )
+    trace = replay(test, protocol.block)
+
+    def result(whole: Trace, on_part: Callable[[Mask], Trace]) -> Document:
+        return measure(whole, model.classes) | {
+            "removal": removal_curve(whole, on_part, protocol.seed),
+            "calibration": model.calibration,
+        }
+
+    if method.name != STATIC:
+        found = result(trace, lambda kept: replay(with_only(test, trace, kept), LONG_BLOCK))
+        return Findings({method.name: found})
+
+    def corrected(correct: Callable[[Trace], Trace]) -> Document:
+        return result(correct(trace), lambda kept: correct(trace.keeping(kept)))
+
+    seconds, scale = protocol.block / model.sfreq, model._score_scale
+    untestable = {"p_value": None, "kappa_p_value": None}
+    return Findings(
+        {
+            STATIC: result(trace, trace.keeping),
+            NORMALIZER: corrected(lambda static: baselines.normalizer(static, seconds, scale)),
+            OPTIMAL_BIAS: corrected(baselines.optimal_bias) | untestable,
+        }
+    )
+
+
+def examine(recordings: Recordings, method: Method, protocol: Protocol) -> Findings:
+    """The diagnostics that the method's pipeline gives. One that fails loses no other."""
+    kind = ThroughAr if method.pipeline == "ar" else ThroughCsp
+    examination = kind(*recordings, protocol.cues, method.options, protocol.seed)
+    return Findings(diagnostics={part: attempt(getattr(examination, part)) for part in kind.PARTS})

@@ -1,0 +1,112 @@
+"""What is compared: a pipeline with a rule and options, or a baseline."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from bcimod.calibration import PIPELINES, _sort_options
+from bcimod.calibration.pipeline import CommonOptions
+from bcimod.channels import listing
+from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, uses
+from bcimod.decoder import CLOCKS
+from bcimod.errors import Error
+from bcimod.options import number, pick
+from bcimod.playback import Feedback
+
+STATIC, NORMALIZER, OPTIMAL_BIAS = "static", "normalizer", "optimal-bias"
+BASELINES = {STATIC: "nothing", NORMALIZER: "labels", OPTIMAL_BIAS: "labels"}  # and what each uses
+WITHOUT_RATE = ("none", "initial-bias", "alda", "incremental", "iwlda", "biwlda")
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    pipeline: str
+    rule: str
+    options: Mapping[str, Any] = field(default_factory=dict)  # of `calibrate`
+    clock: str = "trial"
+    feedback: Feedback = None
+
+    @property
+    def uses(self) -> str:
+        """What it is told in the test: "nothing", "labels" or "errors"."""
+        if self.feedback is not None:
+            return "labels" if self.feedback == "labels" else "errors"
+        return "labels" if _wants(self) == "labels" else BASELINES.get(self.name, "nothing")
+
+
+def make_method(
+    name: str, words: Sequence[str], own: Mapping[str, Any], shared: Mapping[str, Any]
+) -> Method:
+    """`words` are a pipeline, a rule or both. Of the `shared` settings it takes those that fit."""
+    pipeline, *rules = words if words and words[0] in PIPELINES else ("csp", *words)
+    if len(words) > 2 or len(rules) > 1 or not words:
+        raise Error("a method is a pipeline, a rule or PIPELINE:RULE, then any :OPTION=VALUE")
+    recipe = PIPELINES[pipeline]
+    rule = rules[0] if rules else recipe.rule
+    if len(words) == 1 and rules and rule not in RULES:
+        known = [*PIPELINES, *RULES, "all"]
+        raise Error(f"no such pipeline or rule; choose from {listing(known, len(known))}")
+    if rule != recipe.rule:
+        find_rule(rule)
+
+    options = {key: shared[key] for key in shared if key in _option_names(pipeline)} | dict(own)
+    clock, feedback = options.pop("clock", "trial"), options.pop("feedback", None)
+    _sort_options(pipeline, options)
+    if options.get("best_pair"):
+        raise Error("best_pair would score methods on different classes; name two in --classes")
+    if clock not in CLOCKS:
+        raise Error(f"unknown clock {clock!r}; choose from {listing(CLOCKS)}")
+    method = Method(name, pipeline, rule, options, clock)
+    if _wants(method) == "errors":
+        return replace(method, feedback=_checked(feedback or shared.get("feedback")))
+    if feedback is not None:
+        raise Error(f"{rule} has no use for feedback")
+    return method
+
+
+def at_rates(method: Method, rates: Sequence[float]) -> list[Method]:
+    """A copy for each rate, if its rule has a rate and it names none."""
+    if not rates or method.rule not in RULES or method.rule in WITHOUT_RATE:
+        return [method]
+    if "rate" in method.options:
+        return [method]
+    return [
+        replace(
+            method,
+            name=f"{method.name}:rate={rate:g}",
+            options={**method.options, "rate": RuleOptions(rate=rate).rate},
+        )
+        for rate in rates
+    ]
+
+
+def require_use(shared: Mapping[str, Any], methods: Sequence[Method]) -> None:
+    """Refuse a setting that would silently do nothing."""
+    taken = {key for method in methods for key in method.options}
+    taken |= {"feedback" for method in methods if method.feedback is not None}
+    if unused := sorted(shared.keys() - taken):
+        raise Error(f"none of these methods has a use for --{unused[0].replace('_', '-')}")
+
+
+def _option_names(pipeline: str) -> set[str]:
+    kinds = (CommonOptions, PIPELINES[pipeline].options, RuleOptions)
+    return {each.name for kind in kinds for each in fields(kind)}
+
+
+def _wants(method: Method) -> str:
+    if method.rule not in RULES:  # a pipeline's own, which takes feedback if any comes
+        return "errors"
+    return uses(method.rule, RuleOptions(**pick(RuleOptions, method.options)))
+
+
+def _checked(feedback: Any) -> Feedback:
+    if feedback is None or feedback == "labels":
+        return feedback  # type: ignore[no-any-return]
+    try:
+        first, second = (number(1e-3, 1e6)(shape) for shape in feedback)
+    except (TypeError, ValueError):
+        raise Error(
+            f"feedback must be labels, or two positive shapes such as 2.5,5, not {feedback!r}"
+        ) from None
+    return first, second

@@ -1,0 +1,72 @@
+"""A weight for each channel, drawn on the scalp if the names say where the channels are."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from bcimod.arrays import Floats
+from bcimod.channels import key
+from bcimod.evaluation.drawing import DIVERGING, FAINT, label
+
+FEWEST_FOR_A_MAP = 6
+HEAD_RADIUS = 0.095  # metres
+
+
+@cache
+def _standard_places() -> dict[str, Floats]:
+    """The 10-05 system seen from above, with distance from Cz kept."""
+    name = "spherical_1005"
+    if name not in mne.channels.get_builtin_montages():  # before MNE 1.13
+        name = "standard_1005"
+    places = mne.channels.make_standard_montage(name).get_positions()["ch_pos"]
+    centre = np.mean([places[each] for each in ("Fpz", "Oz", "T7", "T8")], axis=0)
+    flat = {}
+    for channel, place in places.items():
+        x, y, z = place - centre
+        radius = HEAD_RADIUS * np.arctan2(np.hypot(x, y), z) / (np.pi / 2) * 0.8
+        flat[key(channel)] = radius * np.array([np.cos(a := np.arctan2(y, x)), np.sin(a)])
+    old = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+    return flat | {before: flat[now] for before, now in old.items()}
+
+
+def placed(channels: Sequence[str]) -> dict[int, Floats]:
+    """Where those with a standard name are, or nothing if they are too few to make a map of."""
+    known = _standard_places()
+    found = {tuple(known[key(name)]): c for c, name in enumerate(channels) if key(name) in known}
+    # In a cap numbered A1 to H32, C3 and F3 mean nothing.
+    if len(found) < FEWEST_FOR_A_MAP or 2 * len(found) <= len(channels):
+        return {}
+    return {channel: np.array(place) for place, channel in found.items()}
+
+
+def draw_weights(axes: Axes, weights: ArrayLike, channels: Sequence[str]) -> None:
+    values = np.nan_to_num(np.array(weights, float))
+    limit = np.abs(values).max() or 1
+    if places := placed(channels):
+        peak = label(channels[np.abs(values).argmax()].strip(". "), 10)
+        mne.viz.plot_topomap(
+            values[list(places)],
+            np.array(list(places.values())),
+            axes=axes,
+            sphere=HEAD_RADIUS,
+            cmap=DIVERGING,
+            vlim=(-limit, limit),
+            contours=0,
+            extrapolate="head" if len(places) >= 19 else "local",
+            border=0,
+            show=False,
+        )
+        axes.set_title(f"{axes.get_title()}\npeak at {peak}")
+        return
+    strongest = np.sort(np.argsort(-np.abs(values))[:8])
+    colours = np.where(values[strongest] > 0, "#c94741", "#3783bb")
+    axes.barh(range(len(strongest)), values[strongest] / limit, color=colours, height=0.6)
+    axes.set_yticks(range(len(strongest)), [label(channels[c], 10) for c in strongest], size=8)
+    axes.set(xlim=(-1, 1), xticks=[], ylim=(len(strongest) - 0.4, -0.6))
+    axes.axvline(0, color=FAINT, linewidth=0.7)
+    axes.spines[["left", "bottom"]].set_visible(False)
+    axes.tick_params(length=0)

@@ -1,0 +1,122 @@
+"""The document as rows of text, for the terminal and for the report."""
+
+from collections.abc import Sequence
+
+from bcimod.evaluation import Document
+from bcimod.evaluation.comparison import ALPHA
+
+Rows = list[list[str]]  # the first is the heading
+
+NOTHING = "-"
+TESTS = {
+    "wilcoxon": "Wilcoxon's signed-rank test across subjects",
+    "mcnemar": "McNemar's exact test across trials",
+}
+
+
+def shown(value: float | None, form: str, scale: float = 1) -> str:
+    return NOTHING if value is None else format(value * scale, form)
+
+
+def percent(value: float | None) -> str:
+    return shown(value, ".1f", 100)
+
+
+def probability(value: float | None) -> str:
+    return "<0.001" if value is not None and value < 0.001 else shown(value, ".3f")
+
+
+def printable(text: str) -> str:
+    """With escapes for control characters, and for the bytes of a name that was not Unicode."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def told(method: Document) -> str:
+    if not method["causal"]:
+        return "non-causal"
+    return "" if method["uses"] == "nothing" else str(method["uses"])
+
+
+def other_measures(found: Document) -> list[str]:
+    return [
+        shown(found["mse"], ".2f"),
+        shown(found["mutual_information"], ".2f"),
+        shown(found["slope"], "+.1f", 10 * 100),
+    ]
+
+
+def summary_rows(document: Document) -> Rows:
+    heading = ["Method", "Uses", "Trials %", "Blocks %", "Kappa", "MSE", "Bits", "Slope"]
+    rows = [[*heading, "> chance", "Gain", "p"]]
+    for method in document["methods"]:
+        comparison = method["comparison"] or {"difference": None, "p_holm": None}
+        above = method["above_chance"]
+        rows.append(
+            [
+                method["name"],
+                told(method),
+                percent(method["accuracy"]),
+                percent(method["block_accuracy"]),
+                shown(method["kappa"], ".2f"),
+                *other_measures(method),
+                NOTHING if above is None else f"{above}/{method['subjects']}",
+                shown(comparison["difference"], "+.1f", 100),
+                probability(comparison["p_holm"]),
+            ]
+        )
+    return rows
+
+
+def summary_notes(document: Document) -> list[str]:
+    count = len(document["subjects"])
+    tests = {each["comparison"]["test"] for each in document["methods"] if each["comparison"]}
+    notes = [
+        "Bits: mutual information. Slope: points of accuracy per 10 trials.",
+        "> chance: the subjects above it, at p < 0.05.",
+        f"Gain: points of trial accuracy over {document['reference']}.",
+        *(f"p: {TESTS[test]}, with Holm's correction." for test in tests - {None}),
+    ]
+    if count > 1 and 2.0 ** (1 - count) > ALPHA:
+        notes.append(f"With {count} subjects that test cannot reach 0.05; it takes at least 6.")
+    notes += [
+        f"{each['name']} ran on {each['subjects']} of {count} subjects, and its means are of those."
+        for each in document["methods"]
+        if 0 < each["subjects"] < count
+    ]
+    return notes
+
+
+def failure_lines(document: Document) -> list[str]:
+    lines = []
+    for each in document["failures"]:
+        lost = "left out" if each["lost"] is None else f"no {', '.join(each['lost'])}"
+        lines.append(f"{each['subject']}: {lost}: {each['error']}")
+    for subject in document["subjects"]:
+        lines += [f"{subject['name']}: {notice}" for notice in subject["notices"]]
+    return lines
+
+
+def extent(document: Document) -> str:
+    """Such as "12 subjects, 540 test trials"."""
+    subjects = document["subjects"]
+    trials = sum(
+        max(len(each["trials"]["labels"]) for each in subject["methods"].values())
+        for subject in subjects
+    )
+    return f"{len(subjects)} subject{'s' * (len(subjects) > 1)}, {trials} test trials"
+
+
+def as_text(document: Document) -> str:
+    lines = [extent(document), "", *_aligned(summary_rows(document)), "", *summary_notes(document)]
+    return "\n".join(map(printable, lines))
+
+
+def _aligned(rows: Rows) -> Sequence[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if column < 2 else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    ]
