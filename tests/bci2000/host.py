@@ -87,6 +87,7 @@ class Peers:
                 )
             )
             self._stack.callback(self.process.kill)
+            self._stack.callback(self.process.wait, PATIENCE)  # once its connections have closed
             self.operator = self._open(listener.accept()[0])
             self._from_module = self._stack.enter_context(self.operator.makefile("rb"))
             self.published = list(iter(self.hear, (COMMAND, b"EndOfState\0")))
