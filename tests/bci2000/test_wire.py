@@ -68,10 +68,9 @@ def test_the_control_signal_and_its_properties_are_those_that_bci2000_accepted()
     )
 
 
-@pytest.mark.parametrize(("code", "dtype"), [(0, "<i2"), (2, "<f4"), (3, "<i4")])
-@given(data=st.data())
-def test_samples_come_channel_by_channel(code, dtype, data):
-    block = data.draw(arrays(dtype, array_shapes(min_dims=2, max_dims=2)))
+@given(arrays(st.sampled_from(["<i2", "<f4", "<i4"]), array_shapes(min_dims=2, max_dims=2)))
+def test_samples_come_channel_by_channel(block):
+    code = {"<i2": 0, "<f4": 2, "<i4": 3}[block.dtype.str]
     payload = b"\xff\0" + struct.pack("<BHH", code, *block.shape) + block.tobytes()
     np.testing.assert_array_equal(wire.parse_signal(payload), block)
 
