@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.signal import welch
+from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.decomposition import PCA
 from sklearn.model_selection import RepeatedStratifiedKFold
 
@@ -168,8 +168,12 @@ class ThroughCsp(Examination):
         shown = (frequencies > 0) & (frequencies <= HIGHEST_HZ + 1)
 
         def log_power(trial: int) -> Floats:
+            """By Welch's method, without the cost of a call to SciPy for each trial."""
             run, end = ends[trial]
-            power = welch(run.data[run.rows, end - probe.trial_span : end], nperseg=length)[1]
+            signal = run.data[run.rows, end - probe.trial_span : end]
+            parts = sliding_window_view(signal, length, axis=1)[:, :: length // 2]
+            tapered = (parts - parts.mean(axis=2, keepdims=True)) * np.hanning(length)
+            power = np.mean(np.abs(np.fft.rfft(tapered)) ** 2, axis=1)
             return np.asarray(np.log(np.nan_to_num(power[:, shown]) + 1e-300).ravel())
 
         found: Document = {"channels": session.ch_names, "frequencies": frequencies[shown]}

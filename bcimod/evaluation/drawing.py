@@ -78,5 +78,6 @@ def panels(figure: Figure, count: int, across: int, height: float, **shared: Any
 
 def mark_changes(axes: Axes, values: Sequence[int], first: float = 0, **look: Any) -> None:
     """A vertical line wherever `values`, drawn from `first` on, changes."""
+    look = {"color": FAINT, "linewidth": 0.7, **look}
     for index in np.flatnonzero(np.diff(np.array(values, int))):
-        axes.axvline(first + index + 0.5, **({"color": FAINT, "linewidth": 0.7} | look))
+        axes.axvline(first + index + 0.5, **look)

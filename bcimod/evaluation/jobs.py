@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import bcimod
 from bcimod.arrays import Mask
 from bcimod.calibration.session import Cues
-from bcimod.errors import Notice
+from bcimod.errors import Notice, warn
 from bcimod.evaluation import Document, baselines
 from bcimod.evaluation.diagnostics import ThroughAr, ThroughCsp
 from bcimod.evaluation.measures import measure
@@ -86,6 +86,12 @@ def score(recordings: Recordings, method: Method, protocol: Protocol) -> Finding
     if method.name != STATIC:
         found = result(trace, lambda kept: replay(with_only(test, trace, kept), LONG_BLOCK))
         return Findings({method.name: found})
+
+    if damaged := int((~trace.ok).sum()):
+        warn(
+            f"{damaged} of {len(trace.ok)} test trials have damaged signal; they teach nothing, "
+            f"and the {(~trace.trials.said).sum()} with no decision count as wrong"
+        )
 
     def corrected(correct: Callable[[Trace], Trace]) -> Document:
         return result(correct(trace), lambda kept: correct(trace.keeping(kept)))

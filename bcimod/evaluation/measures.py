@@ -92,7 +92,8 @@ def bias(trace: Trace) -> Floats:
 
     Zero is the decision boundary. With more than two classes it is the distance from it.
     """
-    logits, classes = trace.trials.logits, np.unique(trace.labels)
+    logits = trace.trials.logits
+    classes = range(logits.shape[1])
     course = np.full(len(logits), np.nan)
     spread = np.sqrt(logits.var(axis=0).sum())
     for trial, window in enumerate(local_windows(len(logits)) if spread else []):

@@ -87,7 +87,7 @@ def scatters(figure: Figure, document: Document, colours: Colours) -> None:
 
 def _local_accuracy(trials: Document) -> Floats:
     correct = np.array([a == b for a, b in zip(trials["labels"], trials["predicted"], strict=True)])
-    return 100 * np.array([correct[window].mean() for window in local_windows(len(correct))])
+    return np.array([100 * correct[window].mean() for window in local_windows(len(correct))])
 
 
 def _mean_course(courses: list[Floats]) -> Floats:

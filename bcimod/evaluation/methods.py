@@ -50,9 +50,12 @@ def make_method(
     if rule != recipe.rule:
         find_rule(rule)
 
-    options = {key: shared[key] for key in shared if key in _option_names(pipeline)} | dict(own)
+    fitting = _option_names(pipeline, rule)
+    options = {key: value for key, value in shared.items() if key in fitting} | dict(own)
     clock, feedback = options.pop("clock", "trial"), options.pop("feedback", None)
     _sort_options(pipeline, options)
+    if recipe.rule not in RULES and (rule != recipe.rule or options.keys() - fitting):
+        raise Error(f"the {pipeline} pipeline has its own rule and rates")
     if options.get("best_pair"):
         raise Error("best_pair would score methods on different classes; name two in --classes")
     if clock not in CLOCKS:
@@ -67,9 +70,8 @@ def make_method(
 
 def at_rates(method: Method, rates: Sequence[float]) -> list[Method]:
     """A copy for each rate, if its rule has a rate and it names none."""
-    if not rates or method.rule not in RULES or method.rule in WITHOUT_RATE:
-        return [method]
-    if "rate" in method.options:
+    has_rate = method.rule in RULES and method.rule not in WITHOUT_RATE
+    if not (rates and has_rate) or "rate" in method.options:
         return [method]
     return [
         replace(
@@ -89,8 +91,8 @@ def require_use(shared: Mapping[str, Any], methods: Sequence[Method]) -> None:
         raise Error(f"none of these methods has a use for --{unused[0].replace('_', '-')}")
 
 
-def _option_names(pipeline: str) -> set[str]:
-    kinds = (CommonOptions, PIPELINES[pipeline].options, RuleOptions)
+def _option_names(pipeline: str, rule: str) -> set[str]:
+    kinds = [CommonOptions, PIPELINES[pipeline].options] + [RuleOptions] * (rule in RULES)
     return {each.name for kind in kinds for each in fields(kind)}
 
 

@@ -1,12 +1,13 @@
 """The document as one HTML file that needs no network and no script."""
 
+import json
 from collections.abc import Iterator, Mapping
 from functools import partial
 
 from bcimod.errors import warn
 from bcimod.evaluation import Document, method_plots, page, table
 from bcimod.evaluation.drawing import picture
-from bcimod.evaluation.methods import BASELINES, STATIC
+from bcimod.evaluation.methods import STATIC
 from bcimod.evaluation.subject_report import over_time, subject_section
 from bcimod.evaluation.workers import Failure, Workers
 from bcimod.files import PathLike, write_atomically
@@ -38,7 +39,10 @@ def write_report(
     jobs += [partial(subject_section, each, list(classes), colours, alone) for each in subjects]
     comparison, *sections = (_or_excuse(each) for each in workers.do(jobs, "Drawing"))
 
-    cues = ", ".join(f"{name} ({', '.join(events)})" for name, events in classes.items())
+    cues = ", ".join(
+        name if events == [name] else f"{name} ({', '.join(events)})"
+        for name, events in classes.items()
+    )
     trouble = [page.tag("li", line) for line in table.failure_lines(document)]
     parts = [
         page.tag("h1", title),
@@ -60,8 +64,19 @@ def write_report(
     else:
         parts += [page.tag("h2", "Subjects"), page.table(_by_subject(document))]
         parts += map(_folded, subjects, sections)
-    parts += [page.tag("h2", "Terms"), page.terms(TERMS)]
+    parts += [page.tag("h2", "Terms"), page.terms(TERMS | _settings(document))]
     write_atomically(path, page.whole(f"bcimod: {title}", parts).encode())
+
+
+def _settings(document: Document) -> dict[str, str]:
+    """Those that were given for all methods, and so are in no name."""
+    given = [
+        f"{key}={json.dumps(value, ensure_ascii=False)}"
+        for method in document["methods"]
+        for key, value in (method["options"] | {"feedback": method["feedback"]}).items()
+        if value is not None and f":{key}=" not in method["name"].replace("-", "_")
+    ]
+    return {"Settings": "; ".join([*dict.fromkeys(given), f"seed={document['seed']}"])}
 
 
 def _or_excuse(drawn: str | Failure) -> str:
@@ -74,7 +89,7 @@ def _or_excuse(drawn: str | Failure) -> str:
 def _headlines(document: Document) -> Iterator[str]:
     """Only methods that ran on every subject can be called the best."""
     complete = [e for e in document["methods"] if e["subjects"] == len(document["subjects"])]
-    others = [each for each in complete if each["name"] not in BASELINES]
+    others = [each for each in complete if each["causal"] and each["name"] != STATIC]
     groups = {
         "Without adaptation": [each for each in complete if each["name"] == STATIC],
         "Best without labels": [each for each in others if each["uses"] == "nothing"],

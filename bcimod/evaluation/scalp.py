@@ -56,8 +56,8 @@ def draw_weights(axes: Axes, weights: ArrayLike, channels: Sequence[str]) -> Non
             cmap=DIVERGING,
             vlim=(-limit, limit),
             contours=0,
-            extrapolate="head" if len(places) >= 19 else "local",
-            border=0,
+            extrapolate="head",
+            border=0,  # far from any sensor, the map fades
             show=False,
         )
         axes.set_title(f"{axes.get_title()}\npeak at {peak}")

@@ -12,7 +12,7 @@ from bcimod.evaluation.table import Rows, other_measures, percent, probability, 
 
 
 def over_time(subjects: Sequence[Document], colours: Mapping[str, str]) -> str:
-    marks = "Grey lines part the runs." if len(subjects) == 1 else "Means over the subjects."
+    marks = "Any grey lines part the runs." if len(subjects) == 1 else "Means over the subjects."
     return page.figure(
         picture(method_plots.courses, subjects, colours),
         "Accuracy and bias over time",
@@ -46,14 +46,12 @@ def _facts(subject: Document) -> dict[str, str]:
             f"{name}: {count} to train and {trials['labels'].count(name)} to test"
             for name, count in calibration["trials"].items()
         ]
-        if damaged := trials["ok"].count(False):
-            counts.append(f"damaged in the test, and scored all the same: {damaged}")
         facts["Trials"] = "; ".join(counts)
         if calibration["channels_left_out"]:
             facts["Channels left out"] = ", ".join(calibration["channels_left_out"])
     if pooled := subject["diagnostics"].get("cross_validation"):
         listed = ", ".join(f"{name} {percent(value)}%" for name, value in pooled.items())
-        facts["Shuffled"] = f"{listed} (5 x 10 cross-validation on all trials, free of drift)"
+        facts["Shuffled"] = f"{listed} (5 x 10-fold, on all trials)"
     return facts
 
 

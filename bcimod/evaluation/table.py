@@ -89,7 +89,7 @@ def summary_notes(document: Document) -> list[str]:
 def failure_lines(document: Document) -> list[str]:
     lines = []
     for each in document["failures"]:
-        lost = "left out" if each["lost"] is None else f"no {', '.join(each['lost'])}"
+        lost = "left out" if each["lost"] is None else f"lost {', '.join(each['lost'])}"
         lines.append(f"{each['subject']}: {lost}: {each['error']}")
     for subject in document["subjects"]:
         lines += [f"{subject['name']}: {notice}" for notice in subject["notices"]]
