@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from tests.embedding.library import HERE, run, sdk
-from tests.embedding.sanitized import CHECKS, MEMORY_CAP, build_library, write_models
+from tests.embedding.sanitized import CHECKS, MEMORY_CAP, MOST_BYTES, build_library, write_seeds
 
 
 def fuzz(folder, seconds):
@@ -18,8 +18,9 @@ def fuzz(folder, seconds):
     flags = build_library(folder, f"{CHECKS},fuzzer-no-link", CC="clang")
     target = ["-DLIBFUZZER", "-fsanitize=fuzzer", "-o", folder / "fuzz"]
     run("clang", *sdk()["cflags"], HERE / "fuzz.c", *flags, *target)
-    limits = [f"-max_total_time={seconds}", "-max_len=65536", "-timeout=60"]
-    command = [folder / "fuzz", *limits, "-print_final_stats=1", write_models(folder / "corpus")]
+    limits = [f"-max_total_time={seconds}", f"-max_len={MOST_BYTES}", "-timeout=60"]
+    write_seeds(folder / "corpus")
+    command = [folder / "fuzz", *limits, "-print_final_stats=1", "corpus"]
     # libFuzzer's own tables need more than the cap of the short run.
     options = MEMORY_CAP["ASAN_OPTIONS"] + ":max_allocation_size_mb=32"
     return subprocess.call(command, cwd=folder, env=os.environ | {"ASAN_OPTIONS": options})

@@ -13,7 +13,8 @@ RECIPES = {
     **{name: {"pipeline": "csp", "adapt": name} for name in RULES},
     "bayesian": {"pipeline": "csp", "adapt": "incremental", "form": "bayesian"},
     "taught": {"pipeline": "csp", "adapt": "incremental", "teacher": "labels"},
-    "three classes": {"pipeline": "csp", "adapt": "cmac", "classes": 3},
+    "cmac with three classes": {"pipeline": "csp", "adapt": "cmac", "classes": 3},
+    "auto with three classes": {"pipeline": "auto", "classes": 3, "channels": ["C3", "C4", "C5"]},
     "resampled": {"pipeline": "ar", "adapt": "cmac", "resample": 100, "components": 4},
 }
 EMBEDDABLE = [name for name in RECIPES if name not in REFITTING]

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import bcimod
 from bcimod import channels, modelfile
+from bcimod.calibration import PIPELINES
 from tests.embedding.library import CDecoder, RefusedError, library
 from tests.embedding.models import EMBEDDABLE, REFITTING, blocks, model_of, session
 
@@ -54,7 +55,7 @@ def test_every_pipeline_and_sequential_rule_decides_and_learns_as_in_python(name
     play_both(ours, theirs, blocks(session(2)))
 
 
-@pytest.mark.parametrize("name", ["cmac", "ar"])
+@pytest.mark.parametrize("name", list(PIPELINES))
 def test_each_cpu_path_is_that_of_python(isa, name):
     ours, theirs = pair(name)
     assert ours.info.isa.decode() == isa

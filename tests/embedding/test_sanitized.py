@@ -8,8 +8,8 @@ import pytest
 
 from bcimod.plugins.c.export import export
 from tests.embedding.library import HERE, absent, build, run, tool
-from tests.embedding.models import EMBEDDABLE, RECIPES, session
-from tests.embedding.sanitized import MEMORY_CAP, build_library, write_models
+from tests.embedding.models import EMBEDDABLE, session
+from tests.embedding.sanitized import MEMORY_CAP, build_library, write_models, write_seeds
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="set up for Linux's sanitizers"),
@@ -28,21 +28,21 @@ def folder(tmp_path_factory):
     for program in ("promises", "mistakes", "fuzz"):
         build(HERE / f"{program}.c", folder / program, *flags)
     export(session(2), folder / "run.txt")
-    write_models(folder / "models")
     return folder
 
 
 def test_running_allocates_nothing_and_clones_agree_on_two_threads(folder, isa):
-    models = [folder / "models" / name for name in EMBEDDABLE]
+    models = write_models(folder / "models", EMBEDDABLE)
     assert run(folder / "promises", folder / "run.txt", *models) == "ok\n"
 
 
 def test_each_mistake_has_its_code_and_changes_nothing(folder):
-    assert run(folder / "mistakes", folder / "run.txt", folder / "models" / "cmac") == "ok\n"
+    (model,) = write_models(folder / "models", ["cmac"])
+    assert run(folder / "mistakes", folder / "run.txt", model) == "ok\n"
 
 
 def test_damaged_models_are_refused_or_run_safely(folder, isa):
-    models = [folder / "models" / name for name in RECIPES]
+    models = write_seeds(folder / "models")
     printed = run(folder / "fuzz", 150, *models, env=os.environ | MEMORY_CAP)
     opened, refused = map(int, printed.split())
     assert opened + refused == 150 * len(models)
