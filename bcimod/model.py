@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from bcimod import _native, modelfile
+from bcimod.classifiers.refits import refit_for
 from bcimod.errors import Error
 from bcimod.files import PathLike, read_bytes, write_atomically
 from bcimod.modelfile import split_texts
@@ -18,8 +19,9 @@ class Model:
     def __init__(self, data: bytes) -> None:
         self._data = data
         self._entries = modelfile.unpack(data)
-        # The engine checks every entry that it uses. Python's own rules get no step here.
+        # The engine and Python's rules each check every entry that they use. No step is taken.
         _native.Engine(data, (), (), lambda *_: False)
+        refit_for(self._entries, None)
         try:
             self._about: dict[str, Any] = json.loads(self._entries["about"])
             start, end = self._about["window"]

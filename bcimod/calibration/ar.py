@@ -29,7 +29,7 @@ class ArOptions(Options):
     band: tuple[float, float] = option((1.0, 40.0), span, "ar: the first and last bin, in Hz")
     window: tuple[float, float] = option((0.5, 3.5), span, "START,END in seconds after the cue")
     resample: float | None = option(None, number(1), "ar: a lower sampling rate to work at, in Hz")
-    laplacian: bool | Table = option(  # noqa: RUF009
+    laplacian: bool | Table = option(
         True, switch_or_table, "ar: true, false, or a JSON file of each channel's neighbours"
     )
     order: int = option(16, whole(1, 1024), "ar: of the autoregressive model")

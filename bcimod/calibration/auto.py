@@ -21,10 +21,10 @@ from bcimod.options import Options, option, span
 RANGE = (8.0, 35.0)  # Hz
 BANDS = ((8, 11), (11, 14), (14, 19), (19, 26), (26, 35), (8, 30))  # the broad one comes last
 
-FIRST_MEMORY = 4  # trials that calibration's mean is worth on a new day
+FIRST_MEMORY = 2  # trials that calibration's mean is worth on a new day
 LONGEST_MEMORY = 60  # trials
 TREND_RATE = 0.2
-TRUST = 0.8  # in its own probabilities, when it estimates the class balance
+TRUST = 0.9  # at most, in its own probabilities, when it estimates the class balance
 CLASS_PRIOR = 30  # trials of feedback that each of calibration's class means is worth
 CLASS_MEMORY = 200
 
@@ -108,11 +108,12 @@ class _AutoFit:
             "pipeline": "auto",
             "bank.groups": bands,
             "auto.memory": LONGEST_MEMORY,
+            "auto.trust": TRUST,
             "auto.trend_rate": TREND_RATE,
             "state.whitener": np.tile(np.eye(size), (bands, 1, 1)),
             "state.trend": np.zeros_like(self.discriminant.centre),
             "state.energy": 0,
-            "state.alarm": 0,
+            "state.trust": 0,
             "state.balance": np.bincount(self.y) / len(self.y),
             "state.memory": FIRST_MEMORY,
         }
@@ -133,7 +134,6 @@ class _AutoFit:
         classifier = linear(lda.centre, lda.offsets, lda.weights, lda.bias) | {
             "rule": "auto",
             "auto.precision": lda.precision,
-            "auto.trust": TRUST,
             "auto.class_memory": CLASS_MEMORY,
             "state.counts": np.full(len(lda.bias), np.clip(CLASS_PRIOR / gain, 1, CLASS_MEMORY)),
             "block.shift": -excess.mean(axis=(0, 1)),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bcimod.arrays import Floats, Indices
-from bcimod.channels import listing, locate
+from bcimod.channels import locate
 from bcimod.classifiers.rules import MAX_CLASSES
 from bcimod.errors import Error
 from bcimod.recordings import Recording

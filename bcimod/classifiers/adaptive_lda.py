@@ -1,46 +1,23 @@
 """The adaptation rules as a scikit-learn classifier, on the classifier that the engine uses."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.exceptions import NotFittedError
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_X_y, validate_data
 
 from bcimod import _native, modelfile
 from bcimod.arrays import Floats
+from bcimod.classifiers.estimators import NotFitted, one_line_errors
 from bcimod.classifiers.feedback import evidence
 from bcimod.classifiers.refits import refit_for
 from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, start_rule, uses
 from bcimod.errors import Error
 from bcimod.modelfile import Entries
 from bcimod.options import pick
-
-
-class _NotFitted(Error, NotFittedError):  # type: ignore[misc]
-    pass
-
-
-class _WrongType(Error, TypeError):
-    pass
-
-
-@contextmanager
-def _one_line_errors() -> Iterator[None]:
-    """Raise scikit-learn's complaints as `Error`, without the arrays and the advice they print."""
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        first, *rest = str(error).splitlines() or [""]
-        hints = [line for line in rest if line.startswith(("Reshape", "Feature names", "- "))]
-        kind = _WrongType if isinstance(error, TypeError) else Error
-        raise kind(re.sub(r"instead:$", "instead.", first) + " ".join(["", *hints])) from None
 
 
 class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -99,7 +76,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """Calibrate on trials x features, in order of time. If it is refused, nothing changes."""
         find_rule(self.rule)
         options = RuleOptions(**pick(RuleOptions, vars(self)))
-        with _one_line_errors():
+        with one_line_errors():
             x, labels = check_X_y(X, y, dtype=np.float64, estimator=self)
             check_classification_targets(labels)
             classes, indices = np.unique(labels, return_inverse=True)
@@ -108,7 +85,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if np.abs(x).max() > 1e100:
             raise Error("X holds values too large to square")
         classifier = _open(modelfile.pack(start_rule(self.rule, x, indices, options)))
-        with _one_line_errors():
+        with one_line_errors():
             validate_data(self, X, skip_check_array=True)
         self.classes_: NDArray[Any] = classes
         self._classifier = classifier
@@ -167,7 +144,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _logits(self, X: ArrayLike) -> Floats:
         classifier = self._fitted()
-        with _one_line_errors():
+        with one_line_errors():
             x = validate_data(self, X, dtype=np.float64, reset=False)
         return classifier.logits(x)
 
@@ -175,7 +152,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         try:
             return self._classifier
         except AttributeError:
-            raise _NotFitted("this AdaptiveLDA is not fitted yet; call fit first") from None
+            raise NotFitted("this AdaptiveLDA is not fitted yet; call fit first") from None
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())

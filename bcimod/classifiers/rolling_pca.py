@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from bcimod import _native
 from bcimod.arrays import Floats
-from bcimod.classifiers.adaptive_lda import _NotFitted, _one_line_errors
+from bcimod.classifiers.estimators import NotFitted, one_line_errors
 from bcimod.classifiers.robust_pca import regular_trials
 from bcimod.classifiers.rolling_baseline import TRENDS, normalise_training, trend_weights
 from bcimod.errors import Error
@@ -70,13 +70,13 @@ class RollingPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         """
         given = _Parameters(**pick(_Parameters, vars(self)))
         weights = trend_weights(given.trend, given.history)
-        with _one_line_errors():
+        with one_line_errors():
             x = check_array(X, dtype=np.float64, ensure_min_samples=2, estimator=self)
         if np.abs(x).max() > 1e100:
             raise Error("X holds values too large to square")
         mean, components = _principal_axes(x, given)
         normalised, buffer = normalise_training((x - mean) @ components.T, weights)
-        with _one_line_errors():
+        with one_line_errors():
             validate_data(self, X, skip_check_array=True)
         self.mean_, self.components_ = mean, components
         self.weights_, self.buffer_ = weights[-1].copy(), buffer
@@ -90,7 +90,7 @@ class RollingPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         Gives what `update` would for each row in turn, but changes nothing.
         """
         buffer = self._buffer().copy()
-        with _one_line_errors():
+        with one_line_errors():
             x = validate_data(self, X, dtype=np.float64, reset=False)
         return _native.rolling_pca(self.components_, self._offset, self.weights_, buffer, x)
 
@@ -110,11 +110,11 @@ class RollingPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         try:
             return self.buffer_
         except AttributeError:
-            raise _NotFitted("this RollingPCA is not fitted yet; call fit first") from None
+            raise NotFitted("this RollingPCA is not fitted yet; call fit first") from None
 
 
 def _as_array(x: ArrayLike) -> Floats:
-    with _one_line_errors():
+    with one_line_errors():
         return np.asarray(x)
 
 

@@ -11,12 +11,8 @@ from native.engine.types cimport MAX_CLASSES
 
 
 cdef inline double belief(const Classifier* c, double proba) noexcept nogil:
-    """How much of a window is put down to a class.
-
-    Full trust would let a bias feed itself, and during a shift the decisions deserve none.
-    """
-    cdef double trust = c.trust * (1 - c.alarm[0])
-    return trust * proba + (1 - trust) / c.classes
+    """How much of the last window is put down to a class."""
+    return c.trust[0] * proba + (1 - c.trust[0]) / c.classes
 
 
 cdef inline void auto_feedback(

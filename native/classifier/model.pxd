@@ -49,8 +49,7 @@ cdef struct Classifier:
     bint by_output
     double gate
     double first_trials  # initial-bias
-    double trust  # auto
-    double most_counts
+    double most_counts  # auto
 
     double* centre
     double* offsets
@@ -60,9 +59,9 @@ cdef struct Classifier:
     double* inverse
     double* counts
     double* sums
-    double* balance
-    double* memory
-    double* alarm
+    double* balance  # auto: each class's share in the running mean,
+    double* memory  # the trials that the mean stands for,
+    double* trust  # and how far the last decision was believed
     const double* anchor
     const double* floor  # the least variance that any feature is credited with
 

@@ -31,7 +31,7 @@ cdef inline void _bind_inverse(Classifier* c, Loader* loader) noexcept nogil:
 cdef inline void bind_balance(Classifier* c, Loader* loader) noexcept nogil:
     c.balance = numbers(loader, "state.balance", c.classes)
     c.memory = bounded(loader, "state.memory", 1, 1, 1e9)
-    c.alarm = bounded(loader, "state.alarm", 1, 0, 1)
+    c.trust = bounded(loader, "state.trust", 1, 0, 1)
 
 
 cdef inline bint _is(const Classifier* c, const char* name) noexcept nogil:
@@ -80,7 +80,6 @@ cdef inline void _bind_rule(Classifier* c, Loader* loader) noexcept nogil:
     elif _is(c, "auto"):
         c.step, c.need = auto_feedback, ERROR
         c.inverse = numbers(loader, "auto.precision", c.size * c.size)
-        c.trust = number(loader, "auto.trust", 0, 1)
         c.most_counts = number(loader, "auto.class_memory", 1, 1e9)
         c.counts = bounded(loader, "state.counts", c.classes, 1, 1e9)
         bind_balance(c, loader)

@@ -11,8 +11,8 @@ from native.classifier.model cimport (
 )
 from native.classifier.rules cimport learn
 from native.engine.cues cimport NO_CUE, Cues, class_of, close_trial, end_of, foresee, open_trial
-from native.engine.features cimport AUTO, TILE, Features, extract, feed
-from native.engine.health cimport Health, check, faults_since, mostly_mute
+from native.engine.features cimport AUTO, TILE, Features, damp_filters, extract, feed
+from native.engine.health cimport Health, artifact_ends_at, check, faults_since, mostly_mute
 from native.engine.loader cimport Loader
 from native.engine.normaliser cimport Normaliser, normalise, remember
 from native.engine.tangent cimport recentre
@@ -82,7 +82,8 @@ cdef inline void _follow_drift(
     remember(&d.normaliser, &d.loader.kernels, brief)
     if d.features.pipeline == AUTO:
         recentre(
-            &d.features.tangent, &d.classifier, x, decision.proba, d.hop_weight if brief else 1)
+            &d.features.tangent, &d.classifier, x, decision.proba,
+            d.hop_weight if brief else 1, d.block_gain if brief else 1)
 
 
 cdef inline void give_up_waiting(Decoder* d, int64_t kept) noexcept nogil:
@@ -164,6 +165,8 @@ cdef inline int64_t _advance(
     check(&d.health, &d.loader.kernels, frames, d.position, count)
     feed(&d.features, &d.loader.kernels, frames, count)
     d.position += count
+    if artifact_ends_at(&d.health, d.position):
+        damp_filters(&d.features)
     while d.cues.open > 0 and end_of(&d.cues, 0) == d.position:
         _end_trial(d, trials + decided[0])
         decided[0] += 1

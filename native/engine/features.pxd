@@ -86,6 +86,12 @@ cdef inline void restart_features(Features* f) noexcept nogil:
         restart_tangent(&f.tangent)
 
 
+cdef inline void damp_filters(Features* f) noexcept nogil:
+    """After an artifact, with which a narrow band-pass would ring for seconds."""
+    if f.pipeline != AR:
+        restart_bank(&f.bank)
+
+
 cdef inline void feed(
     Features* f, const Kernels* kernels, double* steps, int64_t count
 ) noexcept nogil:

@@ -222,6 +222,10 @@ cdef inline void check(
     h.cell_end += h.cell
 
 
+cdef inline bint artifact_ends_at(const Health* h, int64_t position) noexcept nogil:
+    return h.tainted[ARTIFACT] == position
+
+
 cdef inline uint32_t faults_since(const Health* h, int64_t sample) noexcept nogil:
     """The flags of the faults that may have touched the signal from `sample` on."""
     cdef uint32_t flags = 0

@@ -13,6 +13,7 @@ from native.classifier.model cimport Classifier
 from native.classifier.rules cimport bind_balance
 from native.engine.algebra cimport dot
 from native.engine.loader cimport Loader, number, numbers, require, take
+from native.engine.types cimport MAX_CLASSES
 from native.kernels.table cimport PAD, Kernels
 
 
@@ -21,6 +22,7 @@ cdef struct Tangent:
     int64_t size  # of each matrix
     double longest_memory  # in trials
     double trend_rate
+    double most_trust  # under 1, or a bias would feed itself
     double* stored_whitener  # groups x size x size: the inverse root of the running mean
     double* trend  # the recent mean of the residuals
     double* energy  # and of their squared length
@@ -49,6 +51,7 @@ cdef inline void bind_tangent(
     bind_balance(c, loader)
     t.longest_memory = number(loader, "auto.memory", 2, 1e9)
     t.trend_rate = number(loader, "auto.trend_rate", 0, 0.5)
+    t.most_trust = number(loader, "auto.trust", 0, 1)
     t.stored_whitener = numbers(loader, "state.whitener", groups * size * size)
     t.trend = numbers(loader, "state.trend", tangent_size(t))
     t.energy = numbers(loader, "state.energy", 1)
@@ -115,29 +118,34 @@ cdef inline void tangent_features(
                 at += 1
 
 
-cdef inline double _next_rate(
-    Tangent* t, Classifier* c, const double* x, const double* proba, double weight
+cdef inline double _alarm(
+    Tangent* t, const Classifier* c, const double* residual, double weight
 ) noexcept nogil:
-    """Residuals that keep pointing one way mean a shift, and shorten the memory."""
-    cdef double alarm = 0, gain = weight * t.trend_rate
-    cdef int64_t i
-    c.kernels.combine(c.offsets, c.classes, c.size, proba, t.effect)
-    for i in range(c.size):
-        t.effect[i] = x[i] - t.effect[i]
-    c.kernels.pmean_step(t.trend, t.effect, c.size, gain)
-    t.energy[0] += gain * (dot(t.effect, t.effect, c.size) - t.energy[0])
+    """From 0 to 1: how much recent residuals point one way, as they do after a shift."""
+    cdef double agreement = 0, gain = weight * t.trend_rate
+    c.kernels.pmean_step(t.trend, residual, c.size, gain)
+    t.energy[0] += gain * (dot(residual, residual, c.size) - t.energy[0])
     if t.energy[0] > 0:  # unrelated residuals give a ratio under trend_rate, and equal ones give 1
-        alarm = dot(t.trend, t.trend, c.size) / t.energy[0] - t.trend_rate
-    c.alarm[0] = alarm = max(min(2 * alarm / (1 - t.trend_rate), 1.0), 0.0)
-    c.memory[0] = min(c.memory[0] + weight, 1 / max(1 / t.longest_memory, 0.7 * alarm * alarm))
-    return weight / c.memory[0]
+        agreement = dot(t.trend, t.trend, c.size) / t.energy[0] - t.trend_rate
+    return max(min(2 * agreement / (1 - t.trend_rate), 1.0), 0.0)
 
 
-cdef inline void recentre(
-    Tangent* t, Classifier* c, const double* x, const double* proba, double weight
+cdef inline double _misfit(const Classifier* c, const double* residual) noexcept nogil:
+    """The squared residual in the directions that tell classes apart. It is about 1 by chance."""
+    cdef double along[MAX_CLASSES]
+    cdef double expected = 0
+    cdef int64_t k
+    c.kernels.matvec(c.weights, c.classes, c.size, residual, along)
+    for k in range(c.classes):
+        expected -= 2 * c.bias[k]
+    return dot(along, along, c.classes) / max(expected, 1e-300)
+
+
+cdef inline void _move(
+    Tangent* t, const Classifier* c, const double* x, double rate
 ) noexcept nogil:
-    """Move the running mean towards a window that has been decided, along the geodesic."""
-    cdef double step, rate = _next_rate(t, c, x, proba, min(weight, 1.0))
+    """Move the running mean along the geodesic towards the window of `x`."""
+    cdef double step
     cdef int64_t g, i, j, at = 0, area = t.size * t.size
     c.kernels.combine(c.offsets, c.classes, c.size, c.balance, t.effect)
     for g in range(t.groups):
@@ -155,5 +163,26 @@ cdef inline void recentre(
         for i in range(area):
             t.stored_whitener[g * area + i] = t.matrices[i * PAD + g]
     restart_tangent(t)
+
+
+cdef inline void recentre(
+    Tangent* t, Classifier* c, const double* x, const double* proba, double weight, double gain
+) noexcept nogil:
+    """Learn from a decided window that counts for `weight` of a trial, its logits scaled by `gain`.
+
+    A shift along the class effect looks like one class coming again and again, except that its
+    windows lie beyond that class. So decisions that fit no class say little about the balance.
+    """
+    cdef double alarm, rate
+    cdef int64_t i
+    weight = min(weight, 1.0)
+    c.kernels.combine(c.offsets, c.classes, c.size, proba, t.effect)
+    for i in range(c.size):
+        t.effect[i] = x[i] - t.effect[i]
+    alarm = _alarm(t, c, t.effect, weight)
+    c.trust[0] = t.most_trust * (1 - alarm) / (1 + gain * _misfit(c, t.effect) / 6)
+    c.memory[0] = min(c.memory[0] + weight, 1 / max(1 / t.longest_memory, 0.7 * alarm * alarm))
+    rate = weight / c.memory[0]
+    _move(t, c, x, rate)
     for i in range(c.classes):
         c.balance[i] += rate * (belief(c, proba[i]) - c.balance[i])

@@ -36,7 +36,7 @@ class Reference:
         self.shift, self.gain = e["block.shift"], e["block.gain"]
         self.balance, self.counts = e["state.balance"], e["state.counts"]
         self.whitener = np.tile(np.eye(self.size), (6, 1, 1))
-        self.trend, self.energy, self.memory = 0, 0, 4
+        self.trend, self.energy, self.memory = 0, 0, 2
 
     def decide(self, stop, length):
         window = self.signal[..., stop - length : stop]
@@ -58,7 +58,9 @@ class Reference:
         root = np.linalg.inv(self.whitener)
         mean = root @ through_eigenvalues(np.exp, self.log / self.memory) @ root
         self.whitener = through_eigenvalues(lambda values: values**-0.5, mean)
-        trust = 0.8 * (1 - alarm)
+        weights = self.means @ self.precision
+        misfit = np.sum((weights @ residual) ** 2) / np.sum(weights * self.means)
+        trust = 0.9 * (1 - alarm) / (1 + misfit / 6)
         self.belief = trust * self.proba + (1 - trust) / self.classes
         self.balance += (self.belief - self.balance) / self.memory
 

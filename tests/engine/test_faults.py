@@ -44,7 +44,8 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_flagged_teaches_nothing_and_passes(kind, fault):
     rows, length, value, flag = FAULTS[fault]
-    clean, test = day(2, 6), altered(day(2, 6))
+    cues = day(2, 6).events[:3] + day(2, 6).events[4:]  # a gap, for the filters to forget all
+    test = altered(day(2, 6), events=cues)
     test.data[rows, INSIDE : INSIDE + length] = value
     decoder = bcimod.Decoder(model_of(kind))
     outputs = stream(decoder, test)
@@ -56,11 +57,11 @@ def test_a_fault_is_flagged_teaches_nothing_and_passes(kind, fault):
     assert all(out.ok == (out.flags == ()) and np.isfinite(out.score) for out in outputs)
     assert all(out.score == 0 and out.label is None for out in outputs if not out.ok)
     trials = trials_of(outputs)
-    assert [trial.ok for trial in trials] == [True, True, False, True, True, True]
+    assert [trial.ok for trial in trials] == [True, True, False, True, True]
     assert np.isfinite(trials[2].score)
 
     spared = bcimod.Decoder(model_of(kind))
-    stream(spared, altered(clean, events=clean.events[:2] + clean.events[3:]))
+    stream(spared, altered(day(2, 6), events=cues[:2] + cues[3:]))
     np.testing.assert_allclose(learned(decoder), learned(spared), rtol=1e-6, atol=1e-6)
 
 
@@ -71,8 +72,23 @@ def test_a_nan_first_second(kind):
     outputs = stream(bcimod.Decoder(model_of(kind)), test)
     assert not outputs[0].ok
     assert all(out.ok for out in outputs[(SFREQ + RECOVERY) // 16 :])
-    expected = bcimod.replay(model_of(kind), [day(2, 6)]).scores
-    np.testing.assert_allclose([t.score for t in trials_of(outputs)], expected, atol=1e-4)
+    late_start = altered(test, test.data[:, SFREQ:], [(at - SFREQ, n) for at, n in test.events])
+    expected = bcimod.replay(model_of(kind), [late_start]).scores
+    np.testing.assert_allclose([t.score for t in trials_of(outputs)], expected, atol=1e-8)
+
+
+@every_kind
+def test_a_burst_does_not_ring_on_into_the_next_window(kind):
+    cue = day(1).events[0][0]
+    test = altered(day(1, 40), day(1).data[:, :900].copy(), [(cue, "trial")])
+    decoder = bcimod.Decoder(model_of(kind))
+    stream(decoder, test)
+    clean = decoder._last_trial()
+    test.data[:, cue - 260 : cue + 40] += NOISE / 100 * 3
+    decoder.reset()
+    (trial,) = trials_of(stream(decoder, test))
+    assert trial.ok
+    assert np.abs(decoder._last_trial() - clean).max() < 0.5
 
 
 def test_a_fault_early_in_a_long_block_is_reported():

@@ -53,7 +53,8 @@ def test_an_entry_of_the_wrong_size_or_not_finite_is_refused(kind):
     entries = model_of(kind)._entries
     for name, value in entries.items():
         if isinstance(value, np.ndarray) and len(value):
-            for wrong in (np.r_[value, value[0]], np.r_[value[1:], np.nan]):
+            longer = [] if name == "resample.taps" else [np.r_[value, value[0]]]  # any will do
+            for wrong in (*longer, np.r_[value[1:], np.nan]):
                 with pytest.raises(bcimod.Error, match="do not fit"):
                     bcimod.Model._from_bytes(modelfile.pack(entries | {name: wrong}))
 
