@@ -17,7 +17,9 @@ _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _DEFAULT_GAIN = 0.033  # what BCI2000 assumes
 
 _TASK_STATES = re.compile(r"(Target|Result|Stimulus)Code|Stimulus(Type|Begin)|Feedback", re.I)
-_CLOCKS = re.compile(r".*(Time|Frame)|CursorPos.|Presentation.*|SourceChannel\d+", re.I)
+_CLOCKS = re.compile(
+    r".*(Time|Frame)|Bcimod.*Score|CursorPos.|Presentation.*|SourceChannel\d+", re.I
+)
 _CLOCK_BITS = 8  # a narrower state is no clock, whatever its name
 _MOST_CHANGES_PER_SECOND = 4
 _MOST_VALUES = 100

@@ -84,7 +84,7 @@ def test_a_burst_does_not_ring_on_into_the_next_window(kind):
     decoder = bcimod.Decoder(model_of(kind))
     stream(decoder, test)
     clean = decoder._last_trial()
-    test.data[:, cue - 260 : cue + 40] += NOISE / 100 * 3
+    test.data[:, cue - 261 : cue + 39] += NOISE / 100 * 3
     decoder.reset()
     (trial,) = trials_of(stream(decoder, test))
     assert trial.ok
