@@ -4,9 +4,16 @@ The names in `__all__` and in `bcimod.kernels` are public. Every other module is
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from bcimod.errors import Error
+
+if find_spec("bcimod._native") is None:
+    raise ImportError(
+        f"the bcimod in {__path__[0]} is source that has not been built; "
+        "run from another folder, or build it in place with: pip install -e ."
+    )
 
 if TYPE_CHECKING:
     from bcimod import kernels

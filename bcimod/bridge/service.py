@@ -8,6 +8,7 @@ import msgpack
 import numpy as np
 
 import bcimod
+from bcimod.blocks import Events, as_events
 from bcimod.bridge import protocol
 from bcimod.bridge.protocol import (
     MAX_COUNT,
@@ -22,6 +23,7 @@ from bcimod.bridge.store import Store
 from bcimod.bridge.streams import IDLE, Settings, Stream, Streams, alert, stream_name
 from bcimod.errors import Error
 from bcimod.model import Model
+from bcimod.results import Trial
 
 _DTYPES: dict[str, np.dtype[Any]] = {"float32": np.dtype("<f4"), "float64": np.dtype("<f8")}
 _TIDY_PERIOD = 0.5
@@ -204,14 +206,17 @@ class Service:
         start = request.get("start")
         if start is not None and (type(start) is not int or not 0 <= start <= MAX_COUNT):
             raise out_of_range("start", MAX_COUNT)
+        lost = 0 if start is None or stream.samples == 0 else start - stream.samples - stream.shift
+        in_gap = _mark_gap(stream, lost, block, events) if lost > 0 else []
         out = stream.decoder.process(block, events)
-        shift = 0 if start is None else start - stream.samples
+        if start is not None:
+            stream.shift = start - stream.samples
         stream.samples += request["samples"]
         trials = []
-        for trial in out.trials:
+        for trial in in_gap + out.trials:
             decision = {
                 "id": trial.id,
-                "sample": trial.sample + shift,
+                "sample": trial.sample + stream.shift,
                 "score": trial.score,
                 "proba": trial.proba.tolist(),
                 "label": trial.label,
@@ -245,13 +250,13 @@ class Service:
 
     def _new_run(self, stream: Stream, _: Message) -> Message:
         stream.decoder.new_run()
-        stream.samples = 0
+        stream.samples = stream.shift = 0
         self._record(stream, "new_run", {})
         return {}
 
     def _reset(self, stream: Stream, _: Message) -> Message:
         stream.decoder.reset()
-        stream.samples, stream.resumed = 0, False
+        stream.samples, stream.shift, stream.resumed = 0, 0, False
         self._record(stream, "reset", {})
         return {}
 
@@ -304,6 +309,19 @@ def _events(request: Message) -> list[tuple[int, str]]:
             case _:
                 raise Refusal("bad_request", "an event must be [offset, name]: an integer and text")
     return events
+
+
+def _mark_gap(
+    stream: Stream, lost: int, block: "np.ndarray[Any, Any]", events: Events
+) -> list[Trial]:
+    """Give the decoder NaN for samples that never came. Returns the trials that ended in them."""
+    as_events(events, block.shape[1])  # a block that will be refused must change nothing
+    if lost > protocol.MAX_SAMPLES:
+        stream.decoder.new_run()
+        stream.samples = 0
+        return []
+    stream.samples += lost
+    return stream.decoder.process(np.broadcast_to(np.nan, (stream.channels, lost))).trials
 
 
 def _disk_notice(trouble: str | None) -> str:

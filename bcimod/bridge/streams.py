@@ -40,6 +40,7 @@ class Stream:
     reply: bytes = b""  # to that request
     saved_seq: int = -1
     samples: int = 0  # that the decoder has had in this run
+    shift: int = 0  # from that count to the client's
     notices: list[str] = field(default_factory=list)  # for the reply to `open`
     trouble: str | None = None  # the store's, as last told to the client
 

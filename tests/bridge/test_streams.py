@@ -152,3 +152,16 @@ def test_a_fault_in_the_server_is_one_error_reply(server, monkeypatch):
     with pytest.warns(Notice, match="ZeroDivisionError"):
         assert server.ask("new_run")["error"] == "internal"
     assert "error" not in server.ask("pause")
+
+
+@pytest.mark.parametrize(("lost", "reported"), [(16, [False]), (500, [False]), (10**12, [])])
+def test_a_lost_stretch_is_flagged_and_teaches_nothing(server, model, day2, lost, reported):
+    server.open()
+    server.ask("block", **block_request(day2.data[:, :600], [[320, "left"]], start=0))
+    late = block_request(day2.data[:, 616:1000], start=600 + lost)
+    assert server.ask("block", **late | {"events": [[999, "left"]]})["error"] == "invalid"
+    reply = server.ask("block", **late)
+    assert [trial["ok"] for trial in reply["trials"]] == reported
+    assert [trial["sample"] for trial in reply["trials"]] == [879] * len(reported)
+    assert [flag.split(":")[0] for flag in reply["flags"]] == ["nonfinite"] * len(reported)
+    assert probe(server.state("a"), day2) == probe(model, day2)
