@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import binomtest, wilcoxon
+from scipy.stats import binomtest, rankdata
 
 from bcimod.arrays import Floats
 from bcimod.evaluation import Document
@@ -56,11 +56,17 @@ def _means(results: list[Document]) -> Document:
 
 
 def signed_rank(gains: Floats) -> float:
-    """Wilcoxon's two-sided test. Subjects with no difference have no say."""
+    """Wilcoxon's two-sided test. Subjects with no difference have no say.
+
+    Accuracies often tie. This stays exact then, where SciPy's takes seconds or approximates.
+    """
     gains = gains[gains != 0]
-    if len(gains) < 2:
-        return 1.0
-    return float(wilcoxon(gains).pvalue)
+    ranks = np.rint(2 * rankdata(np.abs(gains))).astype(int)  # doubled, as ties give halves
+    chances = np.ones(1)  # of each sum of the positive ranks
+    for rank in ranks:
+        chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
+    smaller = min(ranks[gains > 0].sum(), ranks[gains < 0].sum())
+    return min(1.0, float(2 * chances[: smaller + 1].sum()))
 
 
 def mcnemar(first: Document, second: Document) -> float:

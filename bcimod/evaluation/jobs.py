@@ -78,8 +78,9 @@ def score(recordings: Recordings, method: Method, protocol: Protocol) -> Finding
     trace = replay(test, protocol.block)
 
     def result(whole: Trace, on_part: Callable[[Mask], Trace]) -> Document:
+        cued = method.clock == "trial"  # or else it would still learn from the removed trials
         return measure(whole, model.classes) | {
-            "removal": removal_curve(whole, on_part, protocol.seed),
+            "removal": removal_curve(whole, on_part, protocol.seed) if cued else None,
             "calibration": model.calibration,
         }
 

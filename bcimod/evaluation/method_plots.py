@@ -131,6 +131,8 @@ def removal(figure: Figure, subjects: Sequence[Document], colours: Colours) -> N
     axes = figure.subplots()
     for name in colours:
         curves = [each["removal"] for each in _results(subjects, name)]
+        if curves[0] is None:
+            continue
         shares = 100 * np.array(curves[0]["removed"])
         _line(axes, shares, 100 * np.mean([c["accuracy"] for c in curves], 0), name, colours, "o")
         axes.set_xticks(shares)

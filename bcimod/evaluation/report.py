@@ -129,22 +129,25 @@ def _comparison(document: Document, colours: Mapping[str, str]) -> str:
                 "Accuracy of trials. Above the diagonal, the method did better for that subject.",
             )
         )
+    cued = {each["name"] for each in document["methods"] if each["clock"] == "trial"}
     removal = page.figure(
         picture(method_plots.removal, subjects, colours),
         "When one class becomes rare",
         "The test again, with some cues of one class left out, averaged over which class. A method "
         "that takes the classes to be equally common mistakes the imbalance for drift.",
-        colours,
+        {name: colour for name, colour in colours.items() if name in cued},
     )
     return "\n".join([*parts, over_time(subjects, colours), removal])
 
 
 def _by_subject(document: Document) -> table.Rows:
     names = [each["name"] for each in document["methods"]]
-    return [["Trials %", *names]] + [
+    rows = [["Trials %", *names]] + [
         [each["name"], *(table.percent(each["methods"].get(n, {}).get("accuracy")) for n in names)]
         for each in document["subjects"]
     ]
+    too_wide = len(names) > max(10, len(rows))
+    return [list(column) for column in zip(*rows, strict=True)] if too_wide else rows
 
 
 def _folded(subject: Document, section: str) -> str:

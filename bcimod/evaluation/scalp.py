@@ -40,6 +40,9 @@ def placed(channels: Sequence[str]) -> dict[int, Floats]:
     # In a cap numbered A1 to H32, C3 and F3 mean nothing.
     if len(found) < FEWEST_FOR_A_MAP or 2 * len(found) <= len(channels):
         return {}
+    x, y = np.transpose(list(found)) / HEAD_RADIUS
+    if np.linalg.matrix_rank(np.array([x**0, x, y, x**2 + y**2]), tol=0.02) < 4:
+        return {}  # along one line or arc, there is nothing to interpolate between
     return {channel: np.array(place) for place, channel in found.items()}
 
 
@@ -48,6 +51,7 @@ def draw_weights(axes: Axes, weights: ArrayLike, channels: Sequence[str]) -> Non
     limit = np.abs(values).max() or 1
     if places := placed(channels):
         peak = label(channels[np.abs(values).argmax()].strip(". "), 10)
+        dense = len(places) >= 32  # across wide gaps, cubics make peaks where no sensor is
         mne.viz.plot_topomap(
             values[list(places)],
             np.array(list(places.values())),
@@ -56,7 +60,8 @@ def draw_weights(axes: Axes, weights: ArrayLike, channels: Sequence[str]) -> Non
             cmap=DIVERGING,
             vlim=(-limit, limit),
             contours=0,
-            extrapolate="head",
+            extrapolate="head" if dense else "local",
+            image_interp="cubic" if dense else "linear",
             border=0,  # far from any sensor, the map fades
             show=False,
         )

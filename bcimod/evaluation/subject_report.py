@@ -90,7 +90,7 @@ def _diagnostics(diagnostics: Document, colours: Mapping[str, str]) -> Iterator[
     if found := diagnostics.get("spatial"):
         form = "Seen from above, nose up; red and blue are opposite signs."
         if not placed(found["channels"]):
-            form = "Too few channels have standard names for a map, so bars show the strongest."
+            form = "The channels give no map of the scalp, so bars show the strongest."
         yield page.figure(
             picture(subject_plots.patterns, found),
             "CSP patterns, and the main change",

@@ -1,5 +1,6 @@
 """The document as rows of text, for the terminal and for the report."""
 
+import math
 from collections.abc import Sequence
 
 from bcimod.evaluation import Document
@@ -69,15 +70,16 @@ def summary_rows(document: Document) -> Rows:
 
 def summary_notes(document: Document) -> list[str]:
     count = len(document["subjects"])
-    tests = {each["comparison"]["test"] for each in document["methods"] if each["comparison"]}
+    comparisons = [each["comparison"] for each in document["methods"] if each["comparison"]]
+    tests = [each["test"] for each in comparisons if each["test"]]
     notes = [
         "Bits: mutual information. Slope: points of accuracy per 10 trials.",
         "> chance: the subjects above it, at p < 0.05.",
         f"Gain: points of trial accuracy over {document['reference']}.",
-        *(f"p: {TESTS[test]}, with Holm's correction." for test in tests - {None}),
+        *(f"p: {TESTS[test]}, with Holm's correction." for test in tests[:1]),
     ]
-    if count > 1 and 2.0 ** (1 - count) > ALPHA:
-        notes.append(f"With {count} subjects that test cannot reach 0.05; it takes at least 6.")
+    if tests and 1 < count < (needed := math.floor(math.log2(len(tests) / ALPHA)) + 2):
+        notes.append(f"With {count} subjects it cannot reach 0.05; that would take {needed}.")
     notes += [
         f"{each['name']} ran on {each['subjects']} of {count} subjects, and its means are of those."
         for each in document["methods"]

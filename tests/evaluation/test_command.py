@@ -55,7 +55,7 @@ def test_the_summary_is_of_what_replay_gives(found):
     comparison = methods["pmean"]["comparison"]
     assert (comparison["test"], comparison["better"], comparison["p_value"]) == ("wilcoxon", 2, 0.5)
     assert methods["optimal-bias"]["comparison"]["p_value"] is None
-    assert "cannot reach 0.05" in table.as_text(found)
+    assert "cannot reach 0.05; that would take 7" in table.as_text(found)
 
 
 def test_one_subject_as_a_table(ann):

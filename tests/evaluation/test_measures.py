@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.stats import binom, multivariate_normal, norm
+from scipy.stats import binom, multivariate_normal, norm, rankdata
 from sklearn.metrics import cohen_kappa_score
 
 from bcimod.evaluation import baselines, comparison, drift, measures
@@ -104,8 +104,8 @@ def test_each_class_is_thinned_in_turn():
 
 
 def test_the_signed_rank_test_against_every_choice_of_signs():
-    gains = np.array([0.04, -0.01, 0.07, 0.02, 0, 0.11, -0.03, 0.05])
-    ranks = np.argsort(np.argsort(np.abs(gains[gains != 0]))) + 1
+    gains = np.array([0.04, -0.01, 0.07, 0.02, 0, 0.11, -0.02, 0.04])
+    ranks = rankdata(np.abs(gains[gains != 0]))
     sums = np.abs(np.array(list(product((-1, 1), repeat=7))) @ ranks)
     expected = np.mean(sums >= abs(np.sign(gains[gains != 0]) @ ranks))
     assert comparison.signed_rank(gains) == pytest.approx(expected)

@@ -54,8 +54,9 @@ def test_names_stay_text(tmp_path):
         save(tmp_path / "a&amp;$b$" / f"{day}.fif", recording, channels)
     files = (tmp_path / "{subject}" / f"{day}.fif" for day in (1, 2))
     classes = '"><em>$a$=<u>left,bell\a=<u>right'
-    found = document(*files, "--methods", "static", "--filters", 1, classes=classes)
+    found = document(*files, "--methods", "pmean:clock=self-paced", "--filters", 1, classes=classes)
     (subject,) = found["subjects"]
+    assert subject["methods"]["pmean:clock=self-paced"]["removal"] is None
     channels[2] = subject["diagnostics"]["spatial"]["channels"][2] = "中文"  # not in FIF
     subject["diagnostics"]["r_squared"]["channels"] = channels
     found["subjects"].append(subject | {"name": "</summary><s>\udcff", "diagnostics": {}})
@@ -80,4 +81,5 @@ def test_channels_are_placed_as_on_a_head(shared):
     assert places["T7"][0] < places["C3"][0] < 0 < places["C4"][0]
     assert places["Oz"][1] < 0 < places["Fz"][1]
     assert np.hypot(*places["Cz"]) < 0.015
+    assert not placed(["C5", "C3", "C1", "Cz", "C2", "C4", "C6"])
     assert not placed([f"{bank}{number}" for bank in "ABCDEF" for number in range(1, 33)])
