@@ -51,7 +51,13 @@ GNU_FLAGS = [
     "-Wno-unused-function",
 ]
 MSVC_FLAGS = ["/O2", "/GL-", "/Gy", "/Gw", "/utf-8"]  # /GL could inline one CPU path into another
-SANITIZER_FLAGS = ["-O1", "-g1", "-fno-wrapv", "-fstrict-overflow", "-fno-sanitize-recover=all"]
+SANITIZER_FLAGS = [
+    "-O1",
+    "-g1",
+    "-fno-wrapv",  # Python's own flags would hide signed overflow
+    "-fstrict-overflow",
+    "-fno-sanitize-recover=all",
+]
 DIRECTIVES = f"binding=False,boundscheck={CHECKED},cdivision=True,wraparound=False"
 
 

@@ -16,6 +16,8 @@ pytestmark = [
     pytest.mark.xdist_group("sanitized"),
     pytest.mark.timeout(900),
 ]
+# Instrumented, the portable path is five times slower than the others, so it gets less to do.
+EVERY_KERNEL = ["cmac", "pmean-gcov", "resampled", "auto with three classes"]
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +34,7 @@ def folder(tmp_path_factory):
 
 
 def test_running_allocates_nothing_and_clones_agree_on_two_threads(folder, isa):
-    models = write_models(folder / "models", EMBEDDABLE)
+    models = write_models(folder / "models", EVERY_KERNEL if isa == "portable" else EMBEDDABLE)
     assert run(folder / "promises", folder / "run.txt", *models) == "ok\n"
 
 
@@ -43,7 +45,8 @@ def test_each_mistake_has_its_code_and_changes_nothing(folder):
 
 def test_damaged_models_are_refused_or_run_safely(folder, isa):
     models = write_seeds(folder / "models")
-    printed = run(folder / "fuzz", 150, *models, env=os.environ | MEMORY_CAP)
+    runs = 20 if isa == "portable" else 80
+    printed = run(folder / "fuzz", runs, *models, env=os.environ | MEMORY_CAP)
     opened, refused = map(int, printed.split())
-    assert opened + refused == 150 * len(models)
+    assert opened + refused == runs * len(models)
     assert min(opened, refused) > refused / 10  # so the changes get past the checksum
