@@ -38,6 +38,7 @@ def ar_spectrum(
 def rolling_pca(
     matrix: Floats | None, offset: Floats | None, weights: Floats, buffer: Floats, rows: ArrayLike
 ) -> Floats: ...
+
 @disjoint_base
 class Verdict:
     @property

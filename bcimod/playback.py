@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -124,24 +124,31 @@ def play(
             start = stop
 
 
-def _responder(
-    target: Target, feedback: Feedback, seed: int
-) -> Callable[[int, str | None, str], bool] | None:
-    if feedback is None:
-        return None
-    if isinstance(feedback, str) and feedback == "labels":
-        return lambda trial, _, label: target.feedback(label=label, trial=trial)
+def check_feedback(feedback: Any) -> Feedback:
+    if feedback is None or (isinstance(feedback, str) and feedback == "labels"):
+        return feedback
     try:
         first, second = (number(1e-3, 1e6)(shape) for shape in feedback)
     except (TypeError, ValueError):
         raise Error(
             f'feedback must be "labels" or two positive shapes such as (2.5, 5), not {feedback!r}'
         ) from None
+    return first, second
+
+
+def _responder(
+    target: Target, feedback: Feedback, seed: int
+) -> Callable[[int, str | None, str], bool] | None:
+    shapes = check_feedback(feedback)
+    if shapes is None:
+        return None
+    if isinstance(shapes, str):
+        return lambda trial, _, label: target.feedback(label=label, trial=trial)
     if not (isinstance(seed, Integral) and seed >= 0):
         raise Error(f"seed must be a whole number from 0 up, not {seed!r}")
     rng = np.random.default_rng(seed)
     return lambda trial, decided, label: target.feedback(
-        error=simulated_error(decided == label, (first, second), rng), trial=trial
+        error=simulated_error(decided == label, shapes, rng), trial=trial
     )
 
 

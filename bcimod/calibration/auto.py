@@ -112,6 +112,7 @@ class _AutoFit:
             "auto.trend_rate": TREND_RATE,
             "state.whitener": np.tile(np.eye(size), (bands, 1, 1)),
             "state.trend": np.zeros_like(self.discriminant.centre),
+            "state.strength": 1,
             "state.energy": 0,
             "state.trust": 0,
             "state.balance": np.bincount(self.y) / len(self.y),

@@ -104,4 +104,4 @@ def fit_discriminant(x: Floats, y: Indices, bands: int) -> Discriminant:
     relevance = np.sqrt(fisher.mean(axis=1)) + 1e-12
     target = np.repeat(variance.mean(axis=1) * relevance.mean() / relevance, variance.shape[1])
     shrunk = (1 - SHRINKAGE) * within + SHRINKAGE * np.diag(target)
-    return Discriminant(offsets, centre, np.linalg.inv(shrunk))
+    return Discriminant(offsets, centre, np.asarray(np.linalg.inv(shrunk), float))

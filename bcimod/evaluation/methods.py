@@ -10,8 +10,8 @@ from bcimod.channels import listing
 from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, uses
 from bcimod.decoder import CLOCKS
 from bcimod.errors import Error
-from bcimod.options import number, pick
-from bcimod.playback import Feedback
+from bcimod.options import pick
+from bcimod.playback import Feedback, check_feedback
 
 STATIC, NORMALIZER, OPTIMAL_BIAS = "static", "normalizer", "optimal-bias"
 BASELINES = {STATIC: "nothing", NORMALIZER: "labels", OPTIMAL_BIAS: "labels"}  # and what each uses
@@ -62,7 +62,7 @@ def make_method(
         raise Error(f"unknown clock {clock!r}; choose from {listing(CLOCKS)}")
     method = Method(name, pipeline, rule, options, clock)
     if _wants(method) == "errors":
-        return replace(method, feedback=_checked(feedback or shared.get("feedback")))
+        return replace(method, feedback=check_feedback(feedback or shared.get("feedback")))
     if feedback is not None:
         raise Error(f"{rule} has no use for feedback")
     return method
@@ -100,15 +100,3 @@ def _wants(method: Method) -> str:
     if method.rule not in RULES:  # a pipeline's own, which takes feedback if any comes
         return "errors"
     return uses(method.rule, RuleOptions(**pick(RuleOptions, method.options)))
-
-
-def _checked(feedback: Any) -> Feedback:
-    if feedback is None or feedback == "labels":
-        return feedback  # type: ignore[no-any-return]
-    try:
-        first, second = (number(1e-3, 1e6)(shape) for shape in feedback)
-    except (TypeError, ValueError):
-        raise Error(
-            f"feedback must be labels, or two positive shapes such as 2.5,5, not {feedback!r}"
-        ) from None
-    return first, second

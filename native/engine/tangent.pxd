@@ -12,9 +12,13 @@ from native.classifier.auto cimport belief
 from native.classifier.model cimport Classifier
 from native.classifier.rules cimport bind_balance
 from native.engine.algebra cimport dot
-from native.engine.loader cimport Loader, number, numbers, require, take
+from native.engine.loader cimport Loader, bounded, number, numbers, require, take
 from native.engine.types cimport MAX_CLASSES
 from native.kernels.table cimport PAD, Kernels
+
+
+cdef enum:
+    STRONGEST = 3
 
 
 cdef struct Tangent:
@@ -24,6 +28,7 @@ cdef struct Tangent:
     double trend_rate
     double most_trust  # under 1, or a bias would feed itself
     double* stored_whitener  # groups x size x size: the inverse root of the running mean
+    double* strength  # of today's class effect, over that of the class means
     double* trend  # the recent mean of the residuals
     double* energy  # and of their squared length
     double* whitener  # batches, as in kernels/spd.pxd
@@ -53,6 +58,7 @@ cdef inline void bind_tangent(
     t.trend_rate = number(loader, "auto.trend_rate", 0, 0.5)
     t.most_trust = number(loader, "auto.trust", 0, 1)
     t.stored_whitener = numbers(loader, "state.whitener", groups * size * size)
+    t.strength = bounded(loader, "state.strength", 1, 1, STRONGEST)
     t.trend = numbers(loader, "state.trend", tangent_size(t))
     t.energy = numbers(loader, "state.energy", 1)
     t.whitener = take(loader, size * size * PAD)
@@ -95,6 +101,17 @@ cdef inline void _apply(Tangent* t, const Kernels* kernels, Function function) n
     kernels.compose(t.matrices, t.size, t.groups, t.vectors, t.work)
 
 
+cdef inline void _effect_of(
+    const Tangent* t, const Classifier* c, const double* shares, double* out
+) noexcept nogil:
+    """What a mixture of the classes does to the features today."""
+    cdef double scaled[MAX_CLASSES]
+    cdef int64_t k
+    for k in range(c.classes):
+        scaled[k] = t.strength[0] * shares[k]
+    c.kernels.combine(c.offsets, c.classes, c.size, scaled, out)
+
+
 cdef inline void tangent_features(
     Tangent* t, const Classifier* c, const double* window, int64_t frames, double* out
 ) noexcept nogil:
@@ -110,7 +127,7 @@ cdef inline void tangent_features(
             _diagonal(t, g, i)[0] += 1e-6 * trace / t.size
     c.kernels.congruence(t.whitener, t.matrices, t.size, t.groups, t.work)
     _apply(t, c.kernels, _log)
-    c.kernels.combine(c.offsets, c.classes, c.size, c.balance, out)
+    _effect_of(t, c, c.balance, out)
     for g in range(t.groups):
         for i in range(t.size):
             for j in range(i, t.size):
@@ -130,15 +147,30 @@ cdef inline double _alarm(
     return max(min(2 * agreement / (1 - t.trend_rate), 1.0), 0.0)
 
 
-cdef inline double _misfit(const Classifier* c, const double* residual) noexcept nogil:
-    """The squared residual in the directions that tell classes apart. It is about 1 by chance."""
-    cdef double along[MAX_CLASSES]
-    cdef double expected = 0
+cdef inline double _separation(const Classifier* c) noexcept nogil:
+    """The squared distances of the class means from their average, summed."""
+    cdef double result = 0
     cdef int64_t k
-    c.kernels.matvec(c.weights, c.classes, c.size, residual, along)
     for k in range(c.classes):
-        expected -= 2 * c.bias[k]
-    return dot(along, along, c.classes) / max(expected, 1e-300)
+        result -= 2 * c.bias[k]
+    return max(result, 1e-300)
+
+
+cdef inline double _excess_strength(
+    const Tangent* t, const Classifier* c, const double* x, const double* proba,
+    const double* misses,
+) noexcept nogil:
+    """How much stronger this window's class effect is than expected: a step of online EM.
+
+    It is taken about the running mean, so that one class alone, like a shift, says nothing of it.
+    """
+    cdef double along[MAX_CLASSES]
+    cdef double excess = 0
+    cdef int64_t k
+    c.kernels.matvec(c.weights, c.classes, c.size, x, along)
+    for k in range(c.classes):
+        excess += proba[k] * (along[k] + 2 * t.strength[0] * c.bias[k]) - c.balance[k] * misses[k]
+    return max(min(excess * c.classes / _separation(c), 2.0), -2.0)
 
 
 cdef inline void _move(
@@ -147,7 +179,7 @@ cdef inline void _move(
     """Move the running mean along the geodesic towards the window of `x`."""
     cdef double step
     cdef int64_t g, i, j, at = 0, area = t.size * t.size
-    c.kernels.combine(c.offsets, c.classes, c.size, c.balance, t.effect)
+    _effect_of(t, c, c.balance, t.effect)
     for g in range(t.groups):
         for i in range(t.size):
             for j in range(i, t.size):
@@ -173,16 +205,23 @@ cdef inline void recentre(
     A shift along the class effect looks like one class coming again and again, except that its
     windows lie beyond that class. So decisions that fit no class say little about the balance.
     """
-    cdef double alarm, rate
+    cdef double misses[MAX_CLASSES]  # the residual, in the directions that tell classes apart
+    cdef double alarm, misfit, excess, rate
     cdef int64_t i
     weight = min(weight, 1.0)
-    c.kernels.combine(c.offsets, c.classes, c.size, proba, t.effect)
+    _effect_of(t, c, proba, t.effect)
     for i in range(c.size):
         t.effect[i] = x[i] - t.effect[i]
     alarm = _alarm(t, c, t.effect, weight)
-    c.trust[0] = t.most_trust * (1 - alarm) / (1 + gain * _misfit(c, t.effect) / 6)
+    c.kernels.matvec(c.weights, c.classes, c.size, t.effect, misses)
+    misfit = gain * dot(misses, misses, c.classes) / _separation(c)  # about 1 by chance
+    excess = _excess_strength(t, c, x, proba, misses)
+
+    c.trust[0] = t.most_trust * (1 - alarm) / (1 + misfit / 6)
     c.memory[0] = min(c.memory[0] + weight, 1 / max(1 / t.longest_memory, 0.7 * alarm * alarm))
     rate = weight / c.memory[0]
     _move(t, c, x, rate)
     for i in range(c.classes):
         c.balance[i] += rate * (belief(c, proba[i]) - c.balance[i])
+    t.strength[0] += 0.06 * weight * (1 - alarm) * excess
+    t.strength[0] = max(min(t.strength[0], <double>STRONGEST), 1.0)

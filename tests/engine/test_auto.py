@@ -5,6 +5,7 @@ import pytest
 from scipy import signal, special
 
 import bcimod
+from bcimod import modelfile
 from tests.engine.support import CLASSES, altered, day, learned, model_of, stream, trials_of
 
 
@@ -36,21 +37,22 @@ class Reference:
         self.shift, self.gain = e["block.shift"], e["block.gain"]
         self.balance, self.counts = e["state.balance"], e["state.counts"]
         self.whitener = np.tile(np.eye(self.size), (6, 1, 1))
-        self.trend, self.energy, self.memory = 0, 0, 2
+        self.trend, self.energy, self.memory, self.strength = 0, 0, 2, 1
 
     def decide(self, stop, length):
         window = self.signal[..., stop - length : stop]
         c = window @ window.swapaxes(1, 2) / length
         c += 1e-6 * np.trace(c, axis1=1, axis2=2)[:, None, None] / self.size * np.eye(self.size)
         self.log = through_eigenvalues(np.log, self.whitener @ c @ self.whitener)
-        self.x = (self.log[self.upper] * self.scale).ravel() + self.balance @ self.means
+        self.x = (self.log[self.upper] * self.scale).ravel()
+        self.x += self.strength * self.balance @ self.means
         x, gain = (self.x + self.shift, self.gain) if length == 160 else (self.x, 1)
         weights = self.means @ self.precision
         self.proba = special.softmax(gain * (weights @ x - np.sum(weights * self.means, 1) / 2))
         return self.proba
 
     def learn(self):
-        residual = self.x - self.proba @ self.means
+        residual = self.x - self.strength * self.proba @ self.means
         self.trend += 0.2 * (residual - self.trend)
         self.energy += 0.2 * (residual @ residual - self.energy)
         alarm = np.clip((self.trend @ self.trend / self.energy - 0.2) / 0.4, 0, 1)
@@ -62,6 +64,10 @@ class Reference:
         misfit = np.sum((weights @ residual) ** 2) / np.sum(weights * self.means)
         trust = 0.9 * (1 - alarm) / (1 + misfit / 6)
         self.belief = trust * self.proba + (1 - trust) / self.classes
+        about_mean = (self.means - self.balance @ self.means) @ self.precision
+        excess = self.proba @ np.sum(about_mean * (self.x - self.strength * self.means), axis=1)
+        excess /= np.sum(weights * self.means, axis=1).mean()
+        self.strength = np.clip(self.strength + 0.06 * (1 - alarm) * np.clip(excess, -2, 2), 1, 3)
         self.balance += (self.belief - self.balance) / self.memory
 
     def feedback(self, target, certainty):
@@ -92,6 +98,7 @@ def test_the_engine_follows_the_equations(isa, channels, classes):
             target = prior * trial.proba / (prior @ trial.proba)
             reference.feedback(target, (0.9 * classes - 1) / (classes - 1))
     entries = decoder.state()._entries
+    np.testing.assert_allclose(entries["state.strength"], reference.strength, atol=1e-8)
     np.testing.assert_allclose(entries["state.offsets"], reference.means.ravel(), atol=1e-8)
     np.testing.assert_allclose(entries["state.whitener"], reference.whitener.ravel(), atol=1e-8)
 
@@ -110,6 +117,20 @@ def test_it_survives_a_long_run_of_one_class_where_pmean_does_not():
     results = {kind: bcimod.replay(model_of(kind), [test], 800) for kind in ("auto", "pmean")}
     assert np.mean(np.array(results["auto"].predicted[-30:]) == "left") > 0.9
     assert np.mean(np.array(results["pmean"].predicted[-30:]) == "left") < 0.75
+
+
+def test_it_notices_a_user_who_has_become_stronger():
+    entries = model_of("auto")._entries
+    halved = {name: entries[name] / 2 for name in ("state.offsets", "state.weights")}
+    weak = bcimod.Model(
+        modelfile.pack(entries | halved | {"state.bias": entries["state.bias"] / 4})
+    )
+    strengths = []
+    for model in (model_of("auto"), weak):
+        decoder = bcimod.Decoder(model)
+        stream(decoder, day(1, 160), 800)
+        strengths.append(decoder.state()._entries["state.strength"][0])
+    assert strengths == pytest.approx([1, 2], abs=0.25)
 
 
 def test_labels_teach_it_a_change_that_it_cannot_see_without_them():
