@@ -66,7 +66,7 @@ def replay(
     """Play each recording as one run, in blocks of `block` samples, to one fresh decoder.
 
     With `feedback="labels"`, each decision is followed by its true class. With a pair such as
-    (2.5, 5), it is followed by the simulated error signal of Llera et al. (2012), drawn from `seed`.
+    (2.5, 5), the simulated error signal of Llera et al. (2012) follows, drawn from `seed`.
     """
     require_model(model)
     decoder = Decoder(model, ch_names=model._needed, clock=clock)

@@ -1,4 +1,4 @@
-"""Each group is one piece of work, done by bcimod and by its peers. The summary gives the ratios."""
+"""Each group is one piece of work, done by bcimod and its peers. The summary gives the ratios."""
 
 from collections import defaultdict
 
@@ -20,6 +20,8 @@ def pytest_terminal_summary(terminalreporter, config):
     for bench in config._benchmarksession.benchmarks:
         if bench and bench.group and bench.param:
             groups[bench.group][bench.param] = bench.stats.median
+            if "p99" in bench.extra_info:
+                groups[f"{bench.group}, p99"][bench.param] = bench.extra_info["p99"]
     terminalreporter.section("medians in µs, and the peer's time over bcimod's")
     for group, medians in groups.items():
         ours = [name for name in medians if "bcimod" in name]

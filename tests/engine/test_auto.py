@@ -1,4 +1,4 @@
-"""The auto pipeline against a NumPy transcription of docs/auto.md, and what it is meant to survive."""
+"""The auto pipeline against a NumPy transcription of docs/auto.md, and what it must survive."""
 
 import numpy as np
 import pytest

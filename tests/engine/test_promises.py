@@ -95,7 +95,7 @@ def test_the_trial_clock_learns_only_from_trials(kind):
 
 
 def block_scores(outputs, recording, first=0):
-    """Scores of the windows inside the tasks from trial `first` on, and the sign they should have."""
+    """Scores of the windows inside the tasks from trial `first` on, and their right signs."""
     pairs = [
         (outputs[block].score, 1 if name == "right" else -1)
         for cue, name in recording.events[first:]
