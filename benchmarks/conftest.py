@@ -14,20 +14,26 @@ def one_thread():
         yield
 
 
+def comparisons(benchmarks):
+    """For each of bcimod's results and each peer: the work, and both names and times."""
+    groups = defaultdict(list)
+    for bench in filter(None, benchmarks):
+        groups[bench.group].append(bench)
+    for group, members in groups.items():
+        peers = [bench for bench in members if "bcimod" not in bench.param]
+        for own in (bench for bench in members if "bcimod" in bench.param):
+            turns = own.extra_info.get("in turns", {})
+            for measure, (ours, theirs) in turns.items():
+                yield f"{group}, {measure}", own.param, ours, "peer, in turns", theirs
+            for peer in [] if turns else peers:
+                yield group, own.param, own.stats.median, peer.param, peer.stats.median
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_terminal_summary(terminalreporter, config):
-    groups = defaultdict(dict)
-    for bench in config._benchmarksession.benchmarks:
-        if bench and bench.group and bench.param:
-            groups[bench.group][bench.param] = bench.stats.median
-            if "p99" in bench.extra_info:
-                groups[f"{bench.group}, p99"][bench.param] = bench.extra_info["p99"]
     terminalreporter.section("medians in µs, and the peer's time over bcimod's")
-    for group, medians in groups.items():
-        ours = [name for name in medians if "bcimod" in name]
-        for own in ours:
-            for peer in medians.keys() - ours:
-                terminalreporter.line(
-                    f"{group:<44} {own} {medians[own] * 1e6:9.2f}   "
-                    f"{peer:<16} {medians[peer] * 1e6:9.2f}   {medians[peer] / medians[own]:7.2f}"
-                )
+    for work, own, ours, peer, theirs in comparisons(config._benchmarksession.benchmarks):
+        terminalreporter.line(
+            f"{work:<40} {own:<20} {ours * 1e6:9.2f}  {peer:<16} {theirs * 1e6:9.2f}"
+            f"  {theirs / ours:7.2f}"
+        )

@@ -3,6 +3,7 @@
 import itertools
 import subprocess
 import sys
+import time
 
 import msgpack
 import numpy as np
@@ -14,7 +15,7 @@ from bcimod.bridge.launch import LocalServer
 from bcimod.simulation import simulate
 from tests.bridge.support import PATIENCE, blocks, calibrated, raw_socket
 
-ROUNDS = 10_000
+ROUNDS, TURN = 20_000, 250
 
 ECHO = """
 import msgpack, zmq
@@ -34,22 +35,11 @@ def script():
     return [(np.ascontiguousarray(b, np.float32), e) for b, e in source if b.shape[1] == 16]
 
 
-def measure(benchmark, function, script):
-    source = itertools.cycle(script)
-    benchmark.pedantic(
-        function, setup=lambda: (next(source), {}), rounds=ROUNDS, warmup_rounds=1000
-    )
-    if benchmark.stats:
-        for percentile in (99, 99.9):
-            seconds = np.percentile(benchmark.stats.stats.data, percentile)
-            benchmark.extra_info[f"p{percentile}"] = float(seconds)
-
-
-@pytest.mark.parametrize("peer", ["bare echo"])
-def test_peer(benchmark, script, peer):
+@pytest.fixture
+def echo(script):
     with (
-        subprocess.Popen([sys.executable, "-c", ECHO], stdout=subprocess.PIPE) as echo,
-        raw_socket(f"tcp://127.0.0.1:{int(echo.stdout.readline())}", zmq.REQ) as socket,
+        subprocess.Popen([sys.executable, "-c", ECHO], stdout=subprocess.PIPE) as process,
+        raw_socket(f"tcp://127.0.0.1:{int(process.stdout.readline())}", zmq.REQ) as socket,
     ):
 
         def round_trip(block, events):
@@ -57,13 +47,38 @@ def test_peer(benchmark, script, peer):
             return msgpack.unpackb(socket.recv())
 
         assert round_trip(*script[0])["data"] == script[0][0].tobytes()
-        measure(benchmark, round_trip, script)
+        yield round_trip
         socket.send(b"")
-        echo.wait(PATIENCE)
+        process.wait(PATIENCE)
+
+
+def measure(benchmark, function, script, peer=None):
+    """The scheduler's mood changes by the second, so a peer takes turns with the function."""
+    source, theirs = enumerate(itertools.cycle(script)), []
+
+    def setup():
+        index, arguments = next(source)
+        for _ in range(TURN if peer and index % TURN == 0 else 0):
+            start = time.perf_counter()
+            peer(*arguments)
+            theirs.append(time.perf_counter() - start)
+        return arguments, {}
+
+    benchmark.pedantic(function, setup=setup, rounds=ROUNDS, warmup_rounds=1000)
+    if peer and benchmark.stats:
+        benchmark.extra_info["in turns"] = {
+            name: [float(np.percentile(each, q)) for each in (benchmark.stats.stats.data, theirs)]
+            for name, q in [("median", 50), ("p99", 99)]
+        }
+
+
+@pytest.mark.parametrize("peer", ["bare echo"])
+def test_peer(benchmark, script, echo, peer):
+    measure(benchmark, echo, script)
 
 
 @pytest.mark.parametrize("checkpoints", [False, True], ids=["bcimod", "bcimod, state folder"])
-def test_client(benchmark, script, tmp_path, checkpoints):
+def test_client(benchmark, script, echo, tmp_path, checkpoints):
     model = calibrated(channels=64)
     model.save(tmp_path / "model.bcimod")
     with (
@@ -73,4 +88,4 @@ def test_client(benchmark, script, tmp_path, checkpoints):
         decoder = bcimod.Decoder(model)
         for block in script[:200]:
             assert client.process(*block) == decoder.process(*block)
-        measure(benchmark, client.process, script)
+        measure(benchmark, client.process, script, echo)

@@ -10,6 +10,7 @@ from scipy.linalg import blas
 from bcimod import kernels
 
 RATE = 1e-9
+ROUND = 2e-4  # seconds: a step takes little longer than reading the clock, so a round has many
 
 
 def covariance(rng, size):
@@ -29,6 +30,7 @@ def sherman_morrison_blas(inverse, x, rate):
     inverse *= 1 / (1 - rate)
 
 
+@pytest.mark.benchmark(min_time=ROUND)
 @pytest.mark.parametrize("size", [6, 100])
 @pytest.mark.parametrize(
     "step",
@@ -50,14 +52,19 @@ def pmean_numpy(mean, x, rate):
     mean += rate * (x - mean)
 
 
-@pytest.mark.benchmark(group="PMean step, 6 features")
+@pytest.mark.benchmark(group="10 PMean steps, 6 features", min_time=ROUND)
 @pytest.mark.parametrize("step", [kernels.pmean_step, pmean_numpy], ids=["bcimod", "numpy"])
 def test_pmean(benchmark, step):
     mean, x = np.random.default_rng(0).standard_normal((2, 6))
     expected = 0.95 * mean + 0.05 * x
     step(mean, x, 0.05)
     np.testing.assert_allclose(mean, expected)
-    benchmark(step, mean, x, RATE)
+
+    def ten_steps():  # the harness's own call would cost as much as one
+        for _ in range(10):
+            step(mean, x, RATE)
+
+    benchmark(ten_steps)
 
 
 def cmac_numpy(means, covariances, x, error, rate, diff_rate, cov_rate):
@@ -74,7 +81,7 @@ def cmac_numpy(means, covariances, x, error, rate, diff_rate, cov_rate):
     means[0], means[1] = centre - difference / 2, centre + difference / 2
 
 
-@pytest.mark.benchmark(group="CMAC step, 6 features")
+@pytest.mark.benchmark(group="CMAC step, 6 features", min_time=ROUND)
 @pytest.mark.parametrize("step", [kernels.cmac_step, cmac_numpy], ids=["bcimod", "numpy"])
 def test_cmac(benchmark, step):
     rng = np.random.default_rng(0)

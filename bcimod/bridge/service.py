@@ -218,7 +218,7 @@ class Service:
                 "id": trial.id,
                 "sample": trial.sample + stream.shift,
                 "score": trial.score,
-                "proba": trial.proba.tolist(),
+                "proba": trial._listed(),
                 "label": trial.label,
                 "ok": trial.ok,
             }
@@ -227,7 +227,7 @@ class Service:
             self._record(stream, "trial", decision | context)
         return {
             "score": out.score,
-            "proba": out.proba.tolist(),
+            "proba": out._listed(),
             "label": out.label,
             "ok": out.ok,
             "flags": out.flags,

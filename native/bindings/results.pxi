@@ -33,9 +33,15 @@ cdef class Verdict:
             self._proba = np.array(self._proba, dtype=np.float64)
         return self._proba
 
+    def _listed(self):
+        """`proba` as a list, without the cost of an array."""
+        if self._proba is None:
+            return [self._values[k] for k in range(self._classes)]
+        return self.proba.tolist()
+
     cdef list fields(self):
         return [
-            self.proba.tolist() if name == "proba" else getattr(self, name)
+            self._listed() if name == "proba" else getattr(self, name)
             for name in self.__match_args__
         ]
 

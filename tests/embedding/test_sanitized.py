@@ -13,7 +13,6 @@ from tests.embedding.sanitized import MEMORY_CAP, build_library, write_models, w
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="set up for Linux's sanitizers"),
-    pytest.mark.xdist_group("sanitized"),
     pytest.mark.timeout(900),
 ]
 # Instrumented, the portable path is five times slower than the others, so it gets less to do.
