@@ -3,6 +3,8 @@
 The rates are tiny only so that millions of steps on one vector leave the matrices as they were.
 """
 
+from itertools import repeat
+
 import numpy as np
 import pytest
 from scipy.linalg import blas
@@ -52,7 +54,7 @@ def pmean_numpy(mean, x, rate):
     mean += rate * (x - mean)
 
 
-@pytest.mark.benchmark(group="10 PMean steps, 6 features", min_time=ROUND)
+@pytest.mark.benchmark(group="100 PMean steps, 6 features", min_time=ROUND)
 @pytest.mark.parametrize("step", [kernels.pmean_step, pmean_numpy], ids=["bcimod", "numpy"])
 def test_pmean(benchmark, step):
     mean, x = np.random.default_rng(0).standard_normal((2, 6))
@@ -60,11 +62,11 @@ def test_pmean(benchmark, step):
     step(mean, x, 0.05)
     np.testing.assert_allclose(mean, expected)
 
-    def ten_steps():  # the harness's own call would cost as much as one
-        for _ in range(10):
-            step(mean, x, RATE)
+    def steps(step, mean, x, rate):  # the harness's own call would cost more than one
+        for _ in repeat(None, 100):
+            step(mean, x, rate)
 
-    benchmark(ten_steps)
+    benchmark(steps, step, mean, x, RATE)
 
 
 def cmac_numpy(means, covariances, x, error, rate, diff_rate, cov_rate):

@@ -112,10 +112,12 @@ def kliep(
     # Stretches of time, since neighbouring trials are alike.
     fold = np.arange(len(test)) * min(FOLDS, len(test)) // len(test)
     used = fold != np.unique(fold)[:, None]
+    shares = (used / used.sum(axis=1, keepdims=True)).astype(np.float32)
 
     def held_out_likelihood(width: float) -> float:
         _, at_test, scales = kernels(width)
-        fitted = _mixtures(at_test, used / used.sum(axis=1, keepdims=True), 1e-2)
+        # Single precision is enough to choose a width. The floor keeps its products normal.
+        fitted = _mixtures(np.maximum(at_test, 1e-18).astype(np.float32), shares, 1e-2)
         return float(np.mean(scales + np.log(np.sum(at_test * fitted[fold], axis=1))))
 
     width = float(max(widths, key=held_out_likelihood))
@@ -131,8 +133,8 @@ def _mixtures(components: Floats, shares: Floats, tolerance: float) -> Floats:
     The largest factor of a step, less 1, bounds how far the likelihood is from its maximum.
     """
     columns = components.T.copy()  # a thin product is far faster with contiguous rows
-    logs = last = np.zeros((len(shares), len(columns)))
-    age = np.zeros((len(shares), 1))
+    logs = last = np.zeros((len(shares), len(columns)), shares.dtype)
+    age = np.zeros((len(shares), 1), shares.dtype)
     for _ in range(5000):
         ahead = logs + age / (age + 3) * (logs - last)
         ahead = np.maximum(ahead - ahead.max(axis=1, keepdims=True), -40.0)

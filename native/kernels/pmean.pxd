@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from native.shim.vec cimport LANES, fma, load_upto, splat, store_upto, sub, vec
+from native.shim.vec cimport LANES, fma, load, splat, store, sub, vec
 
 
 cdef inline void pmean_step(
@@ -10,7 +10,9 @@ cdef inline void pmean_step(
 ) noexcept nogil:
     """mean += rate (x - mean)"""
     cdef vec old
-    cdef int64_t j
-    for j from 0 <= j < size by LANES:
-        old = load_upto(mean + j, size - j)
-        store_upto(mean + j, fma(splat(rate), sub(load_upto(x + j, size - j), old), old), size - j)
+    cdef int64_t j, whole = size - size % LANES
+    for j from 0 <= j < whole by LANES:
+        old = load(mean + j)
+        store(mean + j, fma(splat(rate), sub(load(x + j), old), old))
+    for j in range(whole, size):  # a masked store would stall the next read of the mean
+        mean[j] += rate * (x[j] - mean[j])
