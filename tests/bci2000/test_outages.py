@@ -40,7 +40,7 @@ def decided(answer):
 
 def test_the_users_server_is_killed_and_restarted(host, model_path, second_day, tmp_path):
     with LocalServer(model_path, tmp_path) as server:
-        host.set_config(second_day, 80, BcimodServer=server.endpoint, BcimodTimeout="2s")
+        host.set_config(second_day, 80, BcimodServer=server.endpoint, BcimodTimeout="1.5s")
         answers = endless(host, second_day)
         until(decided, answers)
         psutil.Process(server.pid).kill()

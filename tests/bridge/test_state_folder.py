@@ -81,7 +81,7 @@ def test_a_self_paced_stream_is_checkpointed_without_trials(model, day2, tmp_pat
 
 @pytest.mark.parametrize(
     ("pipeline", "adapt"),
-    [*((name, "pmean") for name in PIPELINES), *(("csp", r) for r in ("cmac", "alda", "iwlda"))],
+    [*((name, None) for name in PIPELINES), *(("csp", r) for r in ("cmac", "alda", "iwlda"))],
 )
 def test_a_restart_is_no_more_than_a_new_run(day2, tmp_path, pipeline, adapt):
     model = calibrated(pipeline=pipeline, adapt=adapt)

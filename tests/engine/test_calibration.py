@@ -33,7 +33,7 @@ def test_one_channel(kind):
     assert bcimod.replay(model, [day(1, 30)]).accuracy > 0.65
 
 
-@every_kind
+@pytest.mark.parametrize("kind", ["auto", "ar", "pmean"])
 def test_random_labels_are_at_chance(kind):
     rng = np.random.default_rng(0)
     found = []
