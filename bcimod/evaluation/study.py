@@ -34,12 +34,12 @@ def evaluate(
     spectral = [method for method in methods if method.pipeline == "ar"][:1]
     plan: list[tuple[jobs.Work, Method]] = [(jobs.score, each) for each in (static, *methods)]
     plan += [(jobs.examine, each) for each in (static, *spectral)]
-    todo = [
+    planned = [
         partial(jobs.run, work, subject, method, protocol)
         for subject in subjects
         for work, method in ([] if subject.problem else plan)
     ]
-    done = iter(workers.do(todo, "Evaluating"))
+    done = iter(workers.do(planned, "Evaluating"))
 
     entries, failures = [], []
     for subject in subjects:

@@ -16,7 +16,7 @@ TESTS = {
 
 
 def shown(value: float | None, form: str, scale: float = 1) -> str:
-    return NOTHING if value is None else format(value * scale, form)
+    return NOTHING if value is None else format(round(value * scale, 12) + 0.0, form)  # never -0.0
 
 
 def percent(value: float | None) -> str:
