@@ -12,6 +12,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    # xdist would leave the files with few, slow tests for last, and so for one core.
+    config.option.loadscopereorder = False
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real recordings and captures that lies beside the checkout."""
