@@ -11,6 +11,7 @@ import copy
 import hashlib
 import os
 import re
+import runpy
 import shutil
 import struct
 import subprocess
@@ -27,6 +28,7 @@ from setuptools.command.build_ext import build_ext
 ABI_VERSION = 1
 CHECKED = bool(os.environ.get("BCIMOD_CHECKS"))  # bounds checks on Python containers
 UNITS = Path(os.environ.get("BCIMOD_BUILD_DIR") or "build/native")
+DEFAULTS = UNITS / "entry_defaults.h"
 
 BINDINGS = "native/bindings/_native.pyx"
 LIBRARY = ["native/library/api.pyx", "native/shim/file.c"]
@@ -83,6 +85,21 @@ def refresh(target, ingredients, make):
     return target
 
 
+def defaults_header():
+    """The C header that gives the engine the defaults of bcimod/model/entries.py."""
+    entries = runpy.run_path("bcimod/model/entries.py")["ENTRIES"]
+    rows = [
+        f'    {{"{name}", {float(entry.default)!r}}},\n'
+        for name, entry in entries.items()
+        if entry.default is not None
+    ]
+    return (
+        "typedef struct { const char *name; double value; } bcm_default;\n"
+        f"static const bcm_default bcm_defaults[] = {{\n{''.join(rows)}}};\n"
+        f"enum {{ BCM_DEFAULT_COUNT = {len(rows)} }};\n"
+    )
+
+
 def translate(source):
     """The C file that Cython makes of `source`."""
     module = "bcimod._native" if source == BINDINGS else Path(source).stem
@@ -114,6 +131,7 @@ class BuildNative(build_ext):
             for stamp in UNITS.glob("*.sha256"):
                 stamp.unlink()
         UNITS.mkdir(parents=True, exist_ok=True)
+        DEFAULTS.write_text(defaults_header())
 
         units = [*([] if self.sanitize else [BINDINGS]), *PATHS, *LIBRARY]  # the slowest first
         with ThreadPoolExecutor(self.parallel or os.cpu_count()) as pool:
@@ -156,7 +174,7 @@ class BuildNative(build_ext):
             (made,) = self.compiler.compile(
                 [str(c_file)],
                 output_dir=self.build_temp,
-                include_dirs=["native", numpy.get_include()],
+                include_dirs=["native", str(UNITS), numpy.get_include()],
                 extra_postargs=flags,
             )
             shutil.copyfile(made, target)
@@ -164,6 +182,8 @@ class BuildNative(build_ext):
         compiler = self.compiler.cc if self.msvc else self.compiler.compiler_so
         tools = (compiler, os.environ.get("ARCHFLAGS"), sys.version, numpy.__version__)
         texts = [path.read_bytes() for path in (c_file, *sorted(Path("native").rglob("*.h")))]
+        if DEFAULTS.name.encode() in texts[0]:
+            texts.append(DEFAULTS.read_bytes())
         return str(refresh(target, (tools, flags, texts), make))
 
     def build_sdk(self, objects):

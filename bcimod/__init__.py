@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from bcimod.calibration import calibrate
     from bcimod.classifiers.adaptive_lda import AdaptiveLDA
     from bcimod.classifiers.rolling_pca import RollingPCA
-    from bcimod.decoder import Decoder
+    from bcimod.decoding.decoder import Decoder
+    from bcimod.decoding.playback import replay
     from bcimod.model import Model, load
-    from bcimod.playback import replay
     from bcimod.recordings import Recording, read
 
 __version__ = "0.1.0"
@@ -47,14 +47,14 @@ __all__ = [
 _HOMES = {
     "AdaptiveLDA": "classifiers.adaptive_lda",
     "Client": "bridge.client",
-    "Decoder": "decoder",
+    "Decoder": "decoding.decoder",
     "Model": "model",
     "Recording": "recordings",
     "RollingPCA": "classifiers.rolling_pca",
     "calibrate": "calibration",
     "load": "model",
     "read": "recordings",
-    "replay": "playback",
+    "replay": "decoding.playback",
 }
 
 

@@ -4,8 +4,8 @@ from typing import final
 from numpy.typing import ArrayLike
 from typing_extensions import disjoint_base
 
-from bcimod.arrays import Floats
-from bcimod.blocks import Events
+from bcimod.common.arrays import Floats
+from bcimod.common.blocks import Events
 
 # The model's bytes, x, the class decided, the label or -1, the error or -1. Returns "it was late".
 _Refit = Callable[[memoryview, Floats, int, int, float], bool]

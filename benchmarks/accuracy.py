@@ -26,7 +26,7 @@ from bcimod.cli.evaluate import EVERY, parse_method
 from bcimod.evaluation.jobs import LONG_BLOCK
 from bcimod.evaluation.removal import accuracy_without, with_only
 from bcimod.evaluation.trace import Decisions, Trace, follow
-from bcimod.evaluation.workers import Failure, hire
+from bcimod.evaluation.workers import Failure, start_workers
 
 CLASSES = {"left": "T1", "right": "T2"}
 BLOCK, DRAWS = 16, 3
@@ -179,7 +179,7 @@ def main(argv=None):
         parser.error(str(error))
 
     keys = [(name, subject, row) for name in chosen for subject in chosen[name] for row in cells]
-    with hire(args.jobs) as workers:
+    with start_workers(args.jobs) as workers:
         found = workers.do([partial(score, args.folder, *key) for key in keys], "Scoring")
     results = dict(zip(keys, found, strict=True))
     failed = {key: each for key, each in results.items() if isinstance(each, Failure)}

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 import bcimod
 from bcimod import _native, kernels
 from bcimod.bridge.launch import LocalServer
-from bcimod.latency import spread
+from bcimod.evaluation.latency import spread
 from bcimod.plugins.c.export import export
 
 HERE = Path(__file__).parent

@@ -18,7 +18,7 @@ from scipy.stats import multivariate_normal, norm
 from bcimod import AdaptiveLDA
 from bcimod.classifiers.batch_em import intention, iterate
 from bcimod.classifiers.gaussian import Gaussians
-from bcimod.playback import simulated_error
+from bcimod.decoding.playback import simulated_error
 
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00"]
 SIGNALS = {"none": None, "64% right": (4, 5), "84% right": (2.5, 5), "97% right": (1, 5)}

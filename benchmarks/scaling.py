@@ -9,8 +9,8 @@ import tracemalloc
 from threadpoolctl import threadpool_limits
 
 import bcimod
-from bcimod.latency import time_blocks
-from bcimod.simulation import simulate
+from bcimod.evaluation.latency import time_blocks
+from bcimod.recordings.simulation import simulate
 
 CLASSES = {"left": "left", "right": "right"}
 PIPELINES = {"csp": {}, "auto": {}, "ar": {"laplacian": False}}

@@ -12,7 +12,7 @@ import warnings
 from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.bridge import fuzzing
 from tests.bridge.support import Offline, blocks, calibrated
 

@@ -7,7 +7,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.bridge import crashes
 from tests.bridge.support import calibrated
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from bcimod.bridge.launch import LocalServer
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.bridge import load
 from tests.bridge.support import calibrated
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import bcimod
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 
 USERS = 3
 METHODS = {

@@ -12,7 +12,7 @@ import zmq
 
 import bcimod
 from bcimod.bridge.launch import LocalServer
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.bridge.support import PATIENCE, blocks, calibrated, raw_socket
 
 ROUNDS, TURN = 20_000, 250

@@ -4,8 +4,8 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bcimod import modelfile
 from bcimod.errors import Error
+from bcimod.model import model_file
 
 FORMAT = 1
 _ENTRY = "checkpoint"
@@ -27,18 +27,18 @@ class Checkpoint:
             "seq": self.seq,
             "reply": self.reply.hex(),
         }
-        entries = modelfile.unpack(self.state())
+        entries = model_file.unpack(self.state())
         entries[_ENTRY] = json.dumps(entry).encode()
-        return modelfile.pack(entries)
+        return model_file.pack(entries)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Checkpoint":
-        entries = modelfile.unpack(data)
+        entries = model_file.unpack(data)
         try:
             entry = json.loads(bytes(entries.pop(_ENTRY)))
             version = entry["format"]
             if version == FORMAT:
-                state = modelfile.pack(entries)
+                state = model_file.pack(entries)
                 return cls(
                     lambda: state,
                     int(entry["next_trial"]),

@@ -12,14 +12,14 @@ import msgpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bcimod.blocks import Events, as_block, as_events
 from bcimod.bridge import protocol
 from bcimod.bridge.connection import Connection, Timeout
 from bcimod.bridge.protocol import Message, Refusal
+from bcimod.common.blocks import Events, as_block, as_events
+from bcimod.common.files import PathLike
+from bcimod.decoding.results import Output, Trial
 from bcimod.errors import Error, warn
-from bcimod.files import PathLike
 from bcimod.model import Model
-from bcimod.results import Output, Trial
 
 __all__ = ["Client", "ModelInfo", "Timeout"]
 

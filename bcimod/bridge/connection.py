@@ -12,8 +12,8 @@ from bcimod.bridge import curve
 from bcimod.bridge.endpoint import Endpoint
 from bcimod.bridge.loopback import LoopbackLink
 from bcimod.bridge.protocol import Message
+from bcimod.common.files import PathLike
 from bcimod.errors import Error
-from bcimod.files import PathLike
 
 _RESEND = 0.25  # seconds; libzmq does not say that a request was lost with its connection
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import zmq
 from zmq.utils import z85
 
+from bcimod.common.files import PathLike, read_bytes, write_atomically
 from bcimod.errors import Error, warn
-from bcimod.files import PathLike, read_bytes, write_atomically
 
 _FORMAT = 1
 _CLIENT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from bcimod.bridge.protocol import Message
+from bcimod.common.files import PathLike
 from bcimod.errors import Error
-from bcimod.files import PathLike
 
 LOG_FORMAT = 1
 

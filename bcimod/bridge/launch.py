@@ -9,8 +9,8 @@ import sys
 import threading
 from typing import IO
 
+from bcimod.common.files import PathLike
 from bcimod.errors import Error
-from bcimod.files import PathLike
 
 _START_TIMEOUT = 120.0  # a first start under a virus scanner is slow
 _STOP_TIMEOUT = 30.0

@@ -8,7 +8,6 @@ import msgpack
 import numpy as np
 
 import bcimod
-from bcimod.blocks import Events, as_events
 from bcimod.bridge import protocol
 from bcimod.bridge.protocol import (
     MAX_COUNT,
@@ -21,9 +20,10 @@ from bcimod.bridge.protocol import (
 )
 from bcimod.bridge.store import Store
 from bcimod.bridge.streams import IDLE, Settings, Stream, Streams, alert, stream_name
+from bcimod.common.blocks import Events, as_events
+from bcimod.decoding.results import Trial
 from bcimod.errors import Error
 from bcimod.model import Model
-from bcimod.results import Trial
 
 _DTYPES: dict[str, np.dtype[Any]] = {"float32": np.dtype("<f4"), "float64": np.dtype("<f8")}
 _TIDY_PERIOD = 0.5

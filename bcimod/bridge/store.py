@@ -8,8 +8,8 @@ from collections import deque
 from bcimod.bridge.checkpoint import Checkpoint
 from bcimod.bridge.folder import StateFolder
 from bcimod.bridge.protocol import Message
+from bcimod.common.files import read_bytes, write_atomically
 from bcimod.errors import Error
-from bcimod.files import read_bytes, write_atomically
 
 REMEMBERED = 128  # names whose last checkpoint stays in memory
 _BACKLOG = 10_000  # records that may wait for a disk that hangs

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from bcimod.bridge.checkpoint import Checkpoint
 from bcimod.bridge.protocol import MAX_STREAMS, Message, Refusal
 from bcimod.bridge.store import Store
-from bcimod.decoder import Decoder
+from bcimod.decoding.decoder import Decoder
 from bcimod.errors import Error, warn
 from bcimod.model import Model
 

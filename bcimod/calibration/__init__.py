@@ -11,27 +11,25 @@ import numpy as np
 from scipy.special import betainc
 
 import bcimod
-from bcimod import modelfile
-from bcimod.arrays import Indices
 from bcimod.calibration.ar import Ar, ArOptions
 from bcimod.calibration.auto import Auto, AutoOptions
 from bcimod.calibration.csp import WINDOWS, Csp, CspOptions
+from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.levels import measure_levels
 from bcimod.calibration.pipeline import CommonOptions, Pipeline, Product, cross_validate
-from bcimod.calibration.probe import Probe
 from bcimod.calibration.session import Classes, Session, gather, parse_classes
-from bcimod.channels import listing
 from bcimod.classifiers.rules import RuleOptions, find_rule
-from bcimod.errors import Error
-from bcimod.model import Model
-from bcimod.options import pick
+from bcimod.common.arrays import Indices
+from bcimod.common.options import pick
+from bcimod.errors import Error, listing
+from bcimod.model import Model, model_file
 from bcimod.recordings import Recording
-from bcimod.runs import as_recordings
+from bcimod.recordings.runs import as_recordings
 
 
 @dataclass(frozen=True)
 class Recipe:
-    make: Callable[[Probe, Any, str, RuleOptions], Pipeline]
+    make: Callable[[Epoching, Any, str, RuleOptions], Pipeline]
     options: Any  # a dataclass, with `window` among its fields
     rule: str  # by default
 
@@ -69,14 +67,14 @@ def calibrate(
 
     session = gather(as_recordings(recordings), parse_classes(classes), common.channels)
     window = WINDOWS[0] if own.window == "auto" else own.window
-    probe = Probe(*measure_levels(session), window, common.block_window)
-    fitter = recipe.make(probe, own, rule, rates)
+    epoching = Epoching(*measure_levels(session), window, common.block_window)
+    fitter = recipe.make(epoching, own, rule, rates)
     session.require_trials(fitter.healthy, " with whole and healthy signal")
     product = fitter.fit(fitter.healthy).finish()
 
     about = {
         "bcimod": bcimod.__version__,
-        "window": product.probe.window,
+        "window": product.epoching.window,
         "options": asdict(common) | asdict(own) | asdict(rates),
         "calibration": _summary(session, product)
         | _validation(*cross_validate(fitter, fitter.healthy, session.labels)),
@@ -101,7 +99,7 @@ def _sort_options(pipeline: str, given: dict[str, Any]) -> tuple[CommonOptions, 
 def _summary(session: Session, product: Product) -> dict[str, Any]:
     found = np.bincount(session.labels)
     used = np.bincount(session.labels[product.trials], minlength=len(found))
-    kept = product.probe.session.ch_names
+    kept = product.epoching.session.ch_names
     return product.choices | {
         "trials": dict(zip(session.cues, used.tolist(), strict=True)),
         "trials_left_out": dict(zip(session.cues, (found - used).tolist(), strict=True)),
@@ -123,9 +121,9 @@ def _validation(true: Indices, predicted: Indices) -> dict[str, Any]:
 
 
 def _assemble(product: Product, common: CommonOptions, about: dict[str, Any]) -> Model:
-    probe = product.probe
-    sfreq = probe.session.sfreq
-    entries = probe.entries() | probe.levels.entries(product.covariance) | product.entries
+    epoching = product.epoching
+    sfreq = epoching.session.sfreq
+    entries = epoching.entries() | epoching.levels.entries(product.covariance) | product.entries
 
     # A hop counts for so much of a trial that the mean forgets in `memory` seconds.
     hop = max(1, round(common.hop * sfreq))
@@ -136,6 +134,6 @@ def _assemble(product: Product, common: CommonOptions, about: dict[str, Any]) ->
         entry_seconds = common.memory / len(entries["rolling.weights"])
         entries["rolling.hops"] = max(1, round(entry_seconds * sfreq / hop))
 
-    scores = probe.block_scores(entries)
+    scores = epoching.block_scores(entries)
     entries["score_scale"] = (scores.std() if len(scores) else 0) or 1
-    return Model(modelfile.pack({"about": json.dumps(about).encode()} | entries))
+    return Model(model_file.pack_declared({"about": json.dumps(about).encode()} | entries))

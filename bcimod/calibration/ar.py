@@ -7,19 +7,18 @@ import numpy as np
 from sklearn.svm import SVC
 
 from bcimod import _native
-from bcimod.arrays import Floats, Indices
+from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.laplacian import Table, laplacian_entries, switch_or_table
 from bcimod.calibration.normalisers import NORMALISERS, Normaliser, by_components, by_rank
 from bcimod.calibration.pipeline import Product
-from bcimod.calibration.probe import Probe
 from bcimod.calibration.resampling import resampling_entries, resampling_ratio
 from bcimod.classifiers.rolling_pca import RollingPCA, usual_count
-from bcimod.classifiers.rules import RuleOptions, start_rule
+from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, start_rule
+from bcimod.common.arrays import Floats, Indices
+from bcimod.common.options import Options, choice, number, option, span, switch, whole
 from bcimod.errors import Error, warn
-from bcimod.modelfile import Entries
-from bcimod.options import Options, choice, number, option, span, switch, whole
+from bcimod.model.model_file import Entries
 
-FIXED_WEIGHTS = ("none", "pmean", "initial-bias")  # the rules that move only the centre
 MOST_FOR_LDA = 2000  # features whose covariance is inverted in calibration
 MOST_TO_ADAPT = 256  # and those whose covariance is factored within a live block
 
@@ -63,25 +62,34 @@ class ArOptions(Options):
 
 
 class Ar:
-    def __init__(self, probe: Probe, options: ArOptions, rule: str, rates: RuleOptions) -> None:
+    def __init__(
+        self, epoching: Epoching, options: ArOptions, rule: str, rates: RuleOptions
+    ) -> None:
         self.options, self.rule, self.rates = options, rule, rates
         self.classifier = options.classifier or ("svm" if rule == "none" else "lda")
-        if self.classifier == "svm" and rule not in FIXED_WEIGHTS:
-            raise Error(f"{rule} adapts LDA only; an SVM can take {', '.join(FIXED_WEIGHTS)}")
-        ratio = resampling_ratio(probe.session.sfreq, options.resample)
-        self.probe = replace(probe, decimation=float(1 / ratio))
-        self.sfreq = probe.session.sfreq * float(ratio)
+        self.fixed_weights = find_rule(rule).fixed_weights
+        if self.classifier == "svm" and not self.fixed_weights:
+            able = ", ".join(name for name, each in RULES.items() if each.fixed_weights)
+            raise Error(f"{rule} adapts LDA only; an SVM can take {able}")
+        ratio = resampling_ratio(epoching.session.sfreq, options.resample)
+        self.epoching = replace(epoching, decimation=float(1 / ratio))
+        self.sfreq = epoching.session.sfreq * float(ratio)
         self.front_end = (
             self._spectrum_entries()
             | resampling_entries(ratio)
-            | laplacian_entries(probe.session, options.laplacian)
+            | laplacian_entries(epoching.session, options.laplacian)
         )
-        size = self.front_end["ar.bins"] * len(probe.session.picks)
+        size = self.front_end["ar.bins"] * len(epoching.session.picks)
         self._require_few_enough(min(size, options.components or options.features or 1))
-        self.healthy, self.spectra, self.block_spectra = self.probe.features(self.front_end, size)
+        self.healthy, self.spectra, self.block_spectra = self.epoching.features(
+            self.front_end, size
+        )
 
     def _spectrum_entries(self) -> Entries:
-        options, shortest = self.options, min(self.probe.trial_frames, self.probe.block_frames)
+        options, shortest = (
+            self.options,
+            min(self.epoching.trial_frames, self.epoching.block_frames),
+        )
         if 2 * options.order > shortest:
             raise Error(
                 f"order {options.order} needs windows of {2 * options.order} samples, but the "
@@ -97,8 +105,7 @@ class Ar:
         }
 
     def _require_few_enough(self, count: int) -> None:
-        fixed = self.rule in FIXED_WEIGHTS
-        most, user = (MOST_FOR_LDA, "LDA") if fixed else (MOST_TO_ADAPT, self.rule)
+        most, user = (MOST_FOR_LDA, "LDA") if self.fixed_weights else (MOST_TO_ADAPT, self.rule)
         if self.classifier == "lda" and count > most:
             name = "components" if self.options.components else "features"
             raise Error(f"{user} keeps a covariance, so {name} can be {most} at most, not {count}")
@@ -113,7 +120,7 @@ class Ar:
         history = options.history if method.trend else 0
         # A rule that estimates a covariance from recent trials can support no more than these.
         adaptable = usual_count(len(x), min(50, self.rates.last_trials))
-        usual = None if self.rule in FIXED_WEIGHTS else adaptable
+        usual = None if self.fixed_weights else adaptable
         if not method.pca:
             return by_rank(x, y, options.features or usual or 1000, trend, history)
         count = options.components or usual
@@ -126,7 +133,7 @@ class _ArFit:
     def __init__(self, ar: Ar, trials: Indices) -> None:
         self.ar, self.trials = ar, trials
         self.rows = np.searchsorted(ar.healthy, trials)
-        self.y = ar.probe.session.labels[trials]
+        self.y = ar.epoching.session.labels[trials]
         self.normaliser = ar.normaliser(ar.spectra[self.rows], self.y)
         spread = self.normaliser.training.std(axis=0)
         self.gain = 1 / np.where(spread > 1e-9, spread, 1)  # log power has no units
@@ -149,7 +156,7 @@ class _ArFit:
     def _classifier(self) -> tuple[Floats, Entries]:
         """The map from z-scores to what the engine's classifier sees, and its entries."""
         ar = self.ar
-        if ar.rule not in FIXED_WEIGHTS:
+        if not ar.fixed_weights:
             return np.eye(len(self.gain)), start_rule(ar.rule, self.x, self.y, ar.rates)
         weights, intercepts = self.linear_function
         entries = start_rule(ar.rule, self.x @ weights.T, self.y, ar.rates)
@@ -169,7 +176,7 @@ class _ArFit:
             "classifier": ar.classifier,
         }
         entries = ar.front_end | self.normaliser.entries(after * self.gain, shift) | classifier
-        return Product(ar.probe, entries, self.trials, _step_covariance(ar.probe), choices)
+        return Product(ar.epoching, entries, self.trials, _step_covariance(ar.epoching), choices)
 
 
 def _svm(x: Floats, y: Indices, cost: float) -> tuple[Floats, Floats]:
@@ -182,14 +189,14 @@ def _svm(x: Floats, y: Indices, cost: float) -> tuple[Floats, Floats]:
     return planes[:, :-1], planes[:, -1]
 
 
-def _step_covariance(probe: Probe) -> Floats:
+def _step_covariance(epoching: Epoching) -> Floats:
     """Of the steps between samples, in the second after each cue. Wild ones are left out."""
-    level = probe.levels.level
+    level = epoching.levels.level
     total, count = np.diag(level), 1
-    for run in probe.session.runs:
+    for run in epoching.session.runs:
         for cue in run.cues:
             with np.errstate(invalid="ignore", over="ignore"):
-                steps = np.diff(run.data[run.rows, cue : cue + round(probe.session.sfreq)])
+                steps = np.diff(run.data[run.rows, cue : cue + round(epoching.session.sfreq)])
                 steps = np.where(steps**2 < 100 * level[:, None], steps, 0)
             total += steps @ steps.T
             count += steps.shape[1]

@@ -8,15 +8,15 @@ from functools import reduce
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
 from bcimod.calibration import tangent
+from bcimod.calibration.epoching import Epoching, Span
 from bcimod.calibration.pipeline import Product, folds
-from bcimod.calibration.probe import Probe, Span
 from bcimod.calibration.spatial import filter_bank, reject_by_variance, trial_covariances
-from bcimod.classifiers.rules import RuleOptions, linear, waiting_room
+from bcimod.classifiers.rules import RuleOptions, linear, waiting_trials
+from bcimod.common.arrays import Floats, Indices
+from bcimod.common.options import Options, option, span
 from bcimod.errors import Error
-from bcimod.modelfile import Entries
-from bcimod.options import Options, option, span
+from bcimod.model.model_file import Entries
 
 RANGE = (8.0, 35.0)  # Hz
 BANDS = ((8, 11), (11, 14), (14, 19), (19, 26), (26, 35), (8, 30))  # the broad one comes last
@@ -38,19 +38,21 @@ class AutoOptions(Options):
 
 
 class Auto:
-    def __init__(self, probe: Probe, options: AutoOptions, rule: str, rates: RuleOptions) -> None:
+    def __init__(
+        self, epoching: Epoching, options: AutoOptions, rule: str, rates: RuleOptions
+    ) -> None:
         if rule != "auto" or rates != RuleOptions():
             raise Error(
                 "the auto pipeline has its own rule and rates; to choose them, name a rule "
                 "and leave the pipeline out, or use csp or ar"
             )
-        self.probe, self.labels = probe, probe.session.labels
-        self.band = options.band or (RANGE[0], min(RANGE[1], 0.45 * probe.session.sfreq))
-        filter_bank([np.eye(1)], [self.band], probe.session.sfreq)  # refuses an impossible band
+        self.epoching, self.labels = epoching, epoching.session.labels
+        self.band = options.band or (RANGE[0], min(RANGE[1], 0.45 * epoching.session.sfreq))
+        filter_bank([np.eye(1)], [self.band], epoching.session.sfreq)  # refuses an impossible band
         stretch = np.log(self.band[1] / self.band[0]) / np.log(RANGE[1] / RANGE[0])
         edges = self.band[0] * (np.array(BANDS) / RANGE[0]) ** stretch
         self.bands = [(low, high) for low, high in edges.tolist()]
-        found = [trial_covariances(probe, band) for band in self.bands]
+        found = [trial_covariances(epoching, band) for band in self.bands]
         self.matrices = np.stack([each.matrices for each in found], axis=1)
         self.healthy: Indices = reduce(np.intersect1d, [each.healthy for each in found])
 
@@ -104,7 +106,9 @@ class _AutoFit:
 
     def _front_end(self) -> Entries:
         bands, size = self.filters.shape[:2]
-        return filter_bank(list(self.filters), self.auto.bands, self.auto.probe.session.sfreq) | {
+        return filter_bank(
+            list(self.filters), self.auto.bands, self.auto.epoching.session.sfreq
+        ) | {
             "pipeline": "auto",
             "bank.groups": bands,
             "auto.memory": LONGEST_MEMORY,
@@ -120,9 +124,9 @@ class _AutoFit:
         }
 
     def finish(self) -> Product:
-        probe, front_end = self.auto.probe.keeping(self.channels), self._front_end()
+        epoching, front_end = self.auto.epoching.keeping(self.channels), self._front_end()
         size = len(self.discriminant.centre)
-        numbers, whole, brief = probe.windows(front_end, size)
+        numbers, whole, brief = epoching.windows(front_end, size)
         used = np.isin(numbers, self.trials)
         numbers, whole, brief = numbers[used], whole[used], brief[used]
         fitted = tangent.fit_discriminant(whole, self.auto.labels[numbers], len(self.filters))
@@ -140,7 +144,7 @@ class _AutoFit:
             "block.shift": -excess.mean(axis=(0, 1)),
             "block.gain": 1 / (1 + extra),
         }
-        entries = front_end | classifier | waiting_room(size)
+        entries = front_end | classifier | waiting_trials(size)
         return Product(
-            probe, entries, numbers, self.matrices[:, -1].mean(axis=0), {"band": self.auto.band}
+            epoching, entries, numbers, self.matrices[:, -1].mean(axis=0), {"band": self.auto.band}
         )

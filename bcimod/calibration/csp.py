@@ -6,10 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from bcimod import _native, modelfile
-from bcimod.arrays import Floats, Indices
+from bcimod import _native
+from bcimod.calibration.epoching import Epoching, Span
 from bcimod.calibration.pipeline import Product, folds
-from bcimod.calibration.probe import Probe, Span
 from bcimod.calibration.spatial import (
     Covariances,
     common_spatial_patterns,
@@ -18,10 +17,12 @@ from bcimod.calibration.spatial import (
     trial_covariances,
 )
 from bcimod.classifiers.covariate_shift import sub_window_features
-from bcimod.classifiers.rules import RuleOptions, start_rule
+from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, start_rule
+from bcimod.common.arrays import Floats, Indices
+from bcimod.common.options import Options, option, or_auto, span, switch, whole
 from bcimod.errors import Error
-from bcimod.modelfile import Entries
-from bcimod.options import Options, option, or_auto, span, switch, whole
+from bcimod.model import model_file
+from bcimod.model.model_file import Entries
 
 # What "auto" chooses from. The first of each wins a tie.
 BANDS = ((8.0, 30.0), (8.0, 13.0), (10.0, 15.0), (13.0, 20.0), (16.0, 24.0), (20.0, 30.0))
@@ -49,23 +50,26 @@ class _Choice:
 
 
 class Csp:
-    def __init__(self, probe: Probe, options: CspOptions, rule: str, rates: RuleOptions) -> None:
-        if options.sub_windows > 1 and rule not in ("iwlda", "biwlda"):
-            raise Error(f"sub_windows is an option of iwlda and biwlda, not of {rule}")
-        self.probe, self.options, self.rule, self.rates = probe, options, rule, rates
-        self.labels = probe.session.labels
-        usable = tuple(band for band in BANDS if band[1] < probe.session.sfreq / 2)
+    def __init__(
+        self, epoching: Epoching, options: CspOptions, rule: str, rates: RuleOptions
+    ) -> None:
+        if options.sub_windows > 1 and not find_rule(rule).sub_windows:
+            able = " and ".join(name for name, each in RULES.items() if each.sub_windows)
+            raise Error(f"sub_windows is an option of {able}, not of {rule}")
+        self.epoching, self.options, self.rule, self.rates = epoching, options, rule, rates
+        self.labels = epoching.session.labels
+        usable = tuple(band for band in BANDS if band[1] < epoching.session.sfreq / 2)
         self.bands = (usable or BANDS) if isinstance(options.band, str) else (options.band,)
         self.windows = WINDOWS if isinstance(options.window, str) else (options.window,)
         self.covariances = cache(self._covariances)
         self.healthy = self.covariances(self.bands[0], self.windows[0]).healthy
 
     def _covariances(self, band: Span, window: Span) -> Covariances:
-        return trial_covariances(replace(self.probe, window=window), band)
+        return trial_covariances(replace(self.epoching, window=window), band)
 
     def fit(self, trials: Indices) -> "_CspFit":
         """Settle the pair of classes, then the band, then the window, on `trials` alone."""
-        everyone = tuple(range(len(self.probe.session.cues)))
+        everyone = tuple(range(len(self.epoching.session.cues)))
         choice = _Choice(self.bands[0], self.windows[0], everyone)
         pairs = list(combinations(everyone, 2)) if self.options.best_pair else [everyone]
         choice = self._best([replace(choice, classes=pair) for pair in pairs], trials)
@@ -90,7 +94,7 @@ class _CspFit:
         self.csp, self.choice = csp, choice
         self.source = csp.covariances(choice.band, choice.window)
         trials = trials[np.isin(csp.labels[trials], choice.classes)]
-        self.channels = np.arange(len(csp.probe.session.picks))
+        self.channels = np.arange(len(csp.epoching.session.picks))
         if csp.options.reject:
             kept, self.channels = reject_by_variance(self._matrices(trials), csp.labels[trials])
             trials = trials[kept]
@@ -119,33 +123,33 @@ class _CspFit:
     def predict(self, trials: Indices) -> Indices:
         x, y = self._features(self.trials), self._classes(self.trials)
         lda = _native.FeatureClassifier(
-            modelfile.pack(start_rule("none", x, y, self.csp.rates)), None
+            model_file.pack(start_rule("none", x, y, self.csp.rates)), None
         )
         predicted = np.take(self.choice.classes, lda.logits(self._features(trials)).argmax(axis=1))
         return np.where(np.isin(self.csp.labels[trials], self.choice.classes), predicted, -1)
 
-    def _parts(self, probe: Probe, front_end: Entries) -> Floats:
+    def _parts(self, epoching: Epoching, front_end: Entries) -> Floats:
         """The features of the sub-windows of each healthy trial."""
-        frames, count = probe.trial_frames, self.csp.options.sub_windows
+        frames, count = epoching.trial_frames, self.csp.options.sub_windows
         if frames // count < 8:
             raise Error(f"{count} sub_windows would each hold fewer than 8 samples")
-        stops = probe.trials(front_end, len(self.filters))
+        stops = epoching.trials(front_end, len(self.filters))
         return np.array([sub_window_features(engine, frames, count) for _, engine in stops])
 
     def finish(self) -> Product:
         csp, choice = self.csp, self.choice
-        probe = replace(csp.probe, window=choice.window).keeping(self.channels)
-        session = probe.session
+        epoching = replace(csp.epoching, window=choice.window).keeping(self.channels)
+        session = epoching.session
         front_end = csp_front_end(self.filters, choice.band, session.sfreq, csp.options.normalised)
-        numbers, whole, brief = probe.features(front_end, len(self.filters))
+        numbers, whole, brief = epoching.features(front_end, len(self.filters))
         used = np.isin(numbers, self.trials)
-        parts = self._parts(probe, front_end)[used] if csp.options.sub_windows > 1 else None
+        parts = self._parts(epoching, front_end)[used] if csp.options.sub_windows > 1 else None
         y = self._classes(numbers[used])
         classifier = start_rule(csp.rule, whole[used], y, csp.rates, parts)
         shift = {"block.shift": np.mean(whole[used] - brief[used], axis=0)}
         cues = dict(pair for k, pair in enumerate(session.cues.items()) if k in choice.classes)
         return Product(
-            replace(probe, session=replace(session, cues=cues)),
+            replace(epoching, session=replace(session, cues=cues)),
             front_end | classifier | shift,
             numbers[used],
             self.covariance,

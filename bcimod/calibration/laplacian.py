@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from bcimod.calibration.session import Session
-from bcimod.channels import key, locate
+from bcimod.common.options import names
 from bcimod.errors import Error, warn
-from bcimod.modelfile import Entries
-from bcimod.options import names
+from bcimod.model.model_file import Entries
+from bcimod.recordings.channels import key, locate
 
 Table = dict[str, tuple[str, ...]]
 Nearness = dict[int, dict[int, float]]  # by channel: its neighbours, each with 1 / distance

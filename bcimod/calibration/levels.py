@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
 from bcimod.calibration.session import Session
-from bcimod.channels import listing
-from bcimod.errors import Error, warn
-from bcimod.modelfile import Entries
+from bcimod.common.arrays import Floats, Indices
+from bcimod.errors import Error, listing, warn
+from bcimod.model.model_file import Entries
 
 CELLS_PER_SECOND = 8  # the engine counts its health times in these
 

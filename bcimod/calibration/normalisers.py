@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bcimod import _native
-from bcimod.arrays import Floats, Indices
 from bcimod.classifiers.rolling_baseline import normalise_training, trend_weights
 from bcimod.classifiers.rolling_pca import RollingPCA
-from bcimod.modelfile import Entries
+from bcimod.common.arrays import Floats, Indices
+from bcimod.model.model_file import Entries
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
-from bcimod.calibration.probe import Probe
+from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.session import MIN_TRIALS
-from bcimod.modelfile import Entries
-from bcimod.options import Options, names, number, option
+from bcimod.common.arrays import Floats, Indices
+from bcimod.common.options import Options, names, number, option
+from bcimod.model.model_file import Entries
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class CommonOptions(Options):
 class Product:
     """A fitted pipeline, ready to be written down."""
 
-    probe: Probe  # with the channels, classes and window that it settled on
+    epoching: Epoching  # with the channels, classes and window that it settled on
     entries: Entries  # of its front end and classifier
     trials: Indices  # those that it learned from
     covariance: Floats  # of the channels, in a band that matters

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import firwin
 
 from bcimod.errors import Error
-from bcimod.modelfile import Entries
+from bcimod.model.model_file import Entries
 
 DELAY = 10  # of the filter, in samples at the new rate
 

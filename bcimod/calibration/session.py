@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
-from bcimod.channels import locate
 from bcimod.classifiers.rules import MAX_CLASSES
+from bcimod.common.arrays import Floats, Indices
 from bcimod.errors import Error
 from bcimod.recordings import Recording
-from bcimod.runs import describe_events
+from bcimod.recordings.channels import locate
+from bcimod.recordings.runs import describe_events
 
 Cues = dict[str, tuple[str, ...]]
 Classes = Mapping[str, str | int | Sequence[str | int]]

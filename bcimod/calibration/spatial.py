@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter
 
-from bcimod.arrays import Floats, Indices
-from bcimod.calibration.probe import Probe, Span
+from bcimod.calibration.epoching import Epoching, Span
+from bcimod.common.arrays import Floats, Indices
 from bcimod.errors import Error
-from bcimod.modelfile import Entries
+from bcimod.model.model_file import Entries
 
 
 def filter_bank(filters: Sequence[Floats], bands: Sequence[Span], sfreq: float) -> Entries:
@@ -41,13 +41,13 @@ class Covariances:
     healthy: Indices
 
 
-def trial_covariances(probe: Probe, band: Span) -> Covariances:
-    channels = len(probe.session.picks)
-    matrices = np.zeros((len(probe.session.labels), channels, channels))
+def trial_covariances(epoching: Epoching, band: Span) -> Covariances:
+    channels = len(epoching.session.picks)
+    matrices = np.zeros((len(epoching.session.labels), channels, channels))
     healthy = []
-    front_end = csp_front_end(np.eye(channels), band, probe.session.sfreq)
-    for number, engine in probe.trials(front_end, channels):
-        matrices[number] = np.cov(engine._signal(probe.trial_frames), rowvar=False, bias=True)
+    front_end = csp_front_end(np.eye(channels), band, epoching.session.sfreq)
+    for number, engine in epoching.trials(front_end, channels):
+        matrices[number] = np.cov(engine._signal(epoching.trial_frames), rowvar=False, bias=True)
         healthy.append(number)
     return Covariances(matrices, np.array(healthy, np.intp))
 

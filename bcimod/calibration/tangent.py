@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
+from bcimod.common.arrays import Floats, Indices
 
 SIZE = 8  # spatial filters in each band, at most: the lanes of the engine's widest vector
 COMPONENTS = 64  # of the channels, at most, among which the filters are sought

@@ -9,15 +9,15 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_X_y, validate_data
 
-from bcimod import _native, modelfile
-from bcimod.arrays import Floats
+from bcimod import _native
 from bcimod.classifiers.estimators import NotFitted, one_line_errors
 from bcimod.classifiers.feedback import evidence
-from bcimod.classifiers.refits import refit_for
-from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, start_rule, uses
+from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, python_step, start_rule
+from bcimod.common.arrays import Floats
+from bcimod.common.options import pick
 from bcimod.errors import Error
-from bcimod.modelfile import Entries
-from bcimod.options import pick
+from bcimod.model import model_file
+from bcimod.model.model_file import Entries
 
 
 class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -74,7 +74,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> "AdaptiveLDA":
         """Calibrate on trials x features, in order of time. If it is refused, nothing changes."""
-        find_rule(self.rule)
+        rule = find_rule(self.rule)
         options = RuleOptions(**pick(RuleOptions, vars(self)))
         with one_line_errors():
             x, labels = check_X_y(X, y, dtype=np.float64, estimator=self)
@@ -84,14 +84,14 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             raise Error("y holds only one class, and at least two are needed")
         if np.abs(x).max() > 1e100:
             raise Error("X holds values too large to square")
-        classifier = _open(modelfile.pack(start_rule(self.rule, x, indices, options)))
+        classifier = _open(model_file.pack_declared(start_rule(self.rule, x, indices, options)))
         with one_line_errors():
             validate_data(self, X, skip_check_array=True)
         self.classes_: NDArray[Any] = classes
         self._classifier = classifier
         self._names: list[object] = classes.tolist()
         self._learns = self.rule != "none"
-        self._needs_label = uses(self.rule, options) == "labels"
+        self._needs_label = rule.learns_from(options) == "labels"
         return self
 
     def update(self, x: ArrayLike, label: object = None, error: float | None = None) -> bool:
@@ -140,7 +140,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return (np.diff(weights, axis=0), np.diff(bias)) if len(bias) == 2 else (weights, bias)
 
     def _state(self) -> Entries:
-        return modelfile.view(memoryview(self._fitted()._image()))
+        return model_file.view(memoryview(self._fitted()._image()))
 
     def _logits(self, X: ArrayLike) -> Floats:
         classifier = self._fitted()
@@ -157,7 +157,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
         if "_classifier" in state:
-            state["_classifier"] = modelfile.seal(self._classifier._image())
+            state["_classifier"] = model_file.seal(self._classifier._image())
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -173,4 +173,4 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
 
 def _open(data: bytes) -> _native.FeatureClassifier:
-    return _native.FeatureClassifier(data, refit_for(modelfile.unpack(data), None))
+    return _native.FeatureClassifier(data, python_step(model_file.unpack(data), None))

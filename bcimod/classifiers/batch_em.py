@@ -5,11 +5,11 @@ from itertools import islice
 
 import numpy as np
 
-from bcimod import modelfile
-from bcimod.arrays import Floats
 from bcimod.classifiers.gaussian import Gaussians
-from bcimod.classifiers.stored import damaged, number, numbers
-from bcimod.modelfile import Entries
+from bcimod.common.arrays import Floats
+from bcimod.model import model_file
+from bcimod.model.model_file import Entries
+from bcimod.model.shapes import python_rule_entries
 
 MAX_ITERATIONS = 30  # a trial: a block waits for them, and the next trial goes on from there
 TOLERANCE = 1e-4  # on the change of any responsibility
@@ -63,29 +63,17 @@ def iterate(x: Floats, priors: Floats, g: Gaussians, shrinkage: float) -> Iterat
 class BatchEm:
     """The step of `alda`. "state.recent" has a row a trial: its `intention`, then its features."""
 
-    def __init__(self, entries: Entries) -> None:
+    def __init__(self, entries: Entries, engine: object = None) -> None:
         self.classes, self.size = len(entries["state.bias"]), len(entries["state.centre"])
-        self.shrinkage = number(entries, "shrinkage", 0, 1)
-        self.floor = numbers(entries, "floor", self.size, low=1e-300)
-        recent, covariances = self._arrays(entries)
-        if recent[:, : self.classes].min() < 0:
-            raise damaged("state.recent")
-        try:
-            np.linalg.cholesky(covariances)
-        except np.linalg.LinAlgError:
-            raise damaged("state.covariance") from None
-
-    def _arrays(self, entries: Entries) -> tuple[Floats, Floats]:
-        return (
-            numbers(entries, "state.recent", -1, self.classes + self.size),
-            numbers(entries, "state.covariance", self.classes, self.size, self.size),
-        )
+        own = python_rule_entries(entries)
+        self.shrinkage, self.floor = float(own["shrinkage"][0]), own["floor"]
 
     def __call__(
         self, image: memoryview, x: Floats, decided: int, label: int, error: float
     ) -> bool:
-        state = modelfile.view(image)
-        recent, covariances = self._arrays(state)
+        state = model_file.view(image)
+        recent = state["state.recent"].reshape(-1, self.classes + self.size)
+        covariances = state["state.covariance"].reshape(self.classes, self.size, self.size)
         recent[:-1] = recent[1:]
         recent[-1] = np.concatenate([intention(self.classes, decided, label, error), x])
         priors, points = np.hsplit(recent[recent[:, : self.classes].any(axis=1)], [self.classes])

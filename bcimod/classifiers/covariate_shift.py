@@ -9,13 +9,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from bcimod import _native, modelfile
-from bcimod.arrays import Floats
+from bcimod import _native
 from bcimod.classifiers import importance
-from bcimod.classifiers.stored import number, numbers, text
-from bcimod.classifiers.weighted_lda import STRENGTHS, draw_bags, iwlda
+from bcimod.classifiers.weighted_lda import draw_bags, iwlda
+from bcimod.common.arrays import Floats
 from bcimod.errors import warn
-from bcimod.modelfile import Entries
+from bcimod.model import model_file
+from bcimod.model.model_file import Entries
+from bcimod.model.shapes import python_rule_entries
 
 Solution = tuple[Floats, Floats, float]  # the centre, direction and intercept of a score
 
@@ -29,17 +30,16 @@ def sub_window_features(engine: _native.Engine, frames: int, count: int) -> Floa
 class Refitter:
     """The calibration trials and the settings. Nothing here changes, so threads may share it."""
 
-    def __init__(self, entries: Entries) -> None:
-        size = len(entries["state.centre"])
-        self.y = numbers(entries, "refit.classes", -1, low=0, high=1).astype(np.intp)
-        self.x = numbers(entries, "refit.features", len(self.y), -1, size)
-        self.method = text(entries, "refit.importance", "kliep", "ulsif", "equal")
-        self.regulariser = text(entries, "refit.regulariser", *STRENGTHS)
-        self.strengths = numbers(entries, "refit.strengths", -1, low=0)
-        self.bags = int(number(entries, "refit.bags", 1, 1e6))
-        self.share = number(entries, "refit.share", 0, 1)
-        self.seed = int(number(entries, "refit.seed", 0, 2**32))
-        self.spread = number(entries, "refit.spread", 0, 1e300)
+    def __init__(self, own: Entries) -> None:
+        self.y = own["refit.classes"].astype(np.intp)
+        self.x = own["refit.features"]
+        self.method = own["refit.importance"]
+        self.regulariser = own["refit.regulariser"]
+        self.strengths = own["refit.strengths"]
+        self.bags = int(own["refit.bags"][0])
+        self.share = float(own["refit.share"][0])
+        self.seed = int(own["refit.seed"][0])
+        self.spread = float(own["refit.spread"][0])
 
     def fit(self, collected: Floats) -> Solution:
         """Raises rather than return what is not finite."""
@@ -74,13 +74,12 @@ class CovariateShift:
     """The step. "state.seen" counts trials up to the swap; "state.collected" holds the first."""
 
     def __init__(self, entries: Entries, engine: _native.Engine | None) -> None:
-        self.refitter = Refitter(entries)
+        own = python_rule_entries(entries)
+        self.refitter = Refitter(own)
         self.shape = self.refitter.x.shape[1:]
-        self.wanted = len(numbers(entries, "state.collected", -1, *self.shape))
-        self.due = self.wanted + int(number(entries, "refit.delay", 0, 1e6))
-        number(entries, "state.seen", 0, self.due)
-        numbers(entries, "state.bias", 2)
-        self.shift = numbers(entries, "refit.shift", self.shape[1])
+        self.wanted = len(own["state.collected"])
+        self.due = self.wanted + int(own["refit.delay"][0])
+        self.shift: Floats = own["refit.shift"]
         self.frames = int(entries.get("trial.frames", [0])[0])
         # The engine owns this step, so a strong reference would keep a dropped decoder alive.
         self.engine = None if engine is None else weakref.ref(engine)
@@ -89,7 +88,7 @@ class CovariateShift:
     def __call__(
         self, image: memoryview, x: Floats, decided: int, label: int, error: float
     ) -> bool:
-        state = modelfile.view(image)
+        state = model_file.view(image)
         seen = int(state["state.seen"][0])
         if seen == self.due:
             return False

@@ -5,8 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from bcimod.channels import listing
-from bcimod.errors import Error
+from bcimod.errors import Error, listing
 
 _NUMBERS = (float, Real, np.bool_)  # float first, since the test for Real is slow
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
+from bcimod.common.arrays import Floats, Indices
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bcimod.arrays import Floats
+from bcimod.common.arrays import Floats
 
 MAX_CENTRES = 100
 WIDTHS = 2 ** np.linspace(-2, 2, 9)  # times the median distance of a training point to a centre

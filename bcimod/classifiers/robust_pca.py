@@ -6,7 +6,7 @@ is sought. Unlike it, this scales by the median deviation and draws nothing at r
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
+from bcimod.common.arrays import Floats, Indices
 
 SHARE = 0.75  # of the trials that are kept
 PARTNERS = 50  # for each trial, the most directions through it and a later one

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from bcimod import _native
-from bcimod.arrays import Floats
+from bcimod.common.arrays import Floats
 from bcimod.errors import Error
 
 TRENDS = ("rectangular", "half-hann", "cubic")

@@ -9,12 +9,12 @@ from sklearn.decomposition import PCA
 from sklearn.utils.validation import check_array, validate_data
 
 from bcimod import _native
-from bcimod.arrays import Floats
 from bcimod.classifiers.estimators import NotFitted, one_line_errors
 from bcimod.classifiers.robust_pca import regular_trials
 from bcimod.classifiers.rolling_baseline import TRENDS, normalise_training, trend_weights
+from bcimod.common.arrays import Floats
+from bcimod.common.options import Options, choice, option, pick, switch, whole
 from bcimod.errors import Error
-from bcimod.options import Options, choice, option, pick, switch, whole
 
 
 @dataclass(frozen=True)

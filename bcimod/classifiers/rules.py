@@ -1,24 +1,32 @@
 """The table of adaptation rules, their options, and the state that each starts from.
 
-The steps are in native/classifier, but for the three that refits.py lists. docs/methods.md
+A rule's step is in native/classifier, unless the table gives it a `python_step`. docs/methods.md
 describes the rules.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
-from bcimod.channels import listing
+from bcimod import _native
+from bcimod.classifiers.batch_em import BatchEm
+from bcimod.classifiers.covariate_shift import CovariateShift
 from bcimod.classifiers.gaussian import Gaussians, fit_gaussians
 from bcimod.classifiers.weighted_lda import STRENGTHS
-from bcimod.errors import Error
-from bcimod.modelfile import Entries
-from bcimod.options import Options, choice, number, option, or_auto, switch, whole
+from bcimod.common.arrays import Floats, Indices
+from bcimod.common.options import Options, choice, number, option, or_auto, switch, whole
+from bcimod.errors import Error, listing
+from bcimod.model.model_file import Entries, split_texts
 
 MAX_CLASSES = 32
+MAX_WAITING = 8  # trials that can wait for feedback at once, as in native/engine/waiting.pxd
+
+# The step of a rule that runs in Python. It takes the model's bytes, which it may change through
+# `model_file.view` during the call; the features; the class decided; the label or -1; and the error
+# probability or -1. It returns whether it had to wait for a refit.
+Step = Callable[[memoryview, Floats, int, int, float], bool]
 
 
 def _shrinkage(value: object) -> object:
@@ -95,9 +103,9 @@ def discriminant(g: Gaussians, covariance: Floats) -> Entries:
     return linear(g.centre, g.offsets, *g.discriminant(covariance))
 
 
-def waiting_room(features: int) -> Entries:
-    """For a rule that waits for feedback. More than one trial waits only if windows overlap."""
-    return {"state.waiting": np.zeros((8, 1 + features))}
+def waiting_trials(features: int) -> Entries:
+    """Room for the trials that wait for feedback. Several wait only if their windows overlap."""
+    return {"state.waiting": np.zeros((MAX_WAITING, 1 + features))}
 
 
 def _lda(t: Training) -> Entries:
@@ -197,25 +205,61 @@ def _incremental(t: Training) -> Entries:
 
 @dataclass(frozen=True)
 class Rule:
-    start: Callable[[Training], Entries]
-    uses: str = "nothing"  # or "labels", or "errors", for which a label will do too
-    binary: bool = False
+    """All that the rest of bcimod knows of a rule.
 
+    Attributes
+    ----------
+    start : callable
+        Gives the model entries that the rule starts from.
+    options : tuple of str
+        The fields of `RuleOptions` that it reads, besides the shrinkage that every rule has.
+    needs : {"nothing", "labels", "errors"}
+        What it learns from besides the features. A label can stand in for an error probability.
+    binary : bool
+        Whether it takes two classes only.
+    fixed_weights : bool
+        Whether it moves only the centre. It then needs no covariance, and can adapt an SVM.
+    sub_windows : bool
+        Whether it can learn from several windows of each trial.
+    python_step : callable or None
+        Makes its `Step` from the entries and the engine, if it does not run in the engine.
+    """
+
+    start: Callable[[Training], Entries]
+    options: tuple[str, ...] = ()
+    needs: str = "nothing"
+    binary: bool = False
+    fixed_weights: bool = False
+    sub_windows: bool = False
+    python_step: Callable[[Entries, _native.Engine | None], Step] | None = None
+
+    def learns_from(self, options: RuleOptions) -> str:
+        """`needs`, or "labels" if the rule has a teacher and that is set to them."""
+        return "labels" if "teacher" in self.options and options.teacher == "labels" else self.needs
+
+
+_IWLDA = Rule(
+    _iwlda,
+    ("first_trials", "importance", "regulariser", "strength", "refit_seed", "swap_delay"),
+    binary=True,
+    sub_windows=True,
+    python_step=CovariateShift,
+)
 
 RULES = {
-    "none": Rule(_lda),
-    "pmean": Rule(_lda),
-    "pmean-gcov": Rule(_inverse),
-    "scaling": Rule(_scaling),
-    "supervised": Rule(_inverse, "labels"),
-    "mean": Rule(_inverse, "labels"),
-    "initial-bias": Rule(_initial_bias, "labels"),
-    "cmac": Rule(_cmac, "errors"),
-    "csem": Rule(_by_class, "errors"),
-    "alda": Rule(_alda, "errors"),
-    "incremental": Rule(_incremental),
-    "iwlda": Rule(_iwlda, binary=True),
-    "biwlda": Rule(_biwlda, binary=True),
+    "none": Rule(_lda, fixed_weights=True),
+    "pmean": Rule(_lda, ("rate",), fixed_weights=True),
+    "pmean-gcov": Rule(_inverse, ("rate", "cov_rate")),
+    "scaling": Rule(_scaling, ("rate", "cov_rate")),
+    "supervised": Rule(_inverse, ("rate", "cov_rate"), "labels"),
+    "mean": Rule(_inverse, ("rate",), "labels"),
+    "initial-bias": Rule(_initial_bias, ("first_trials",), "labels", fixed_weights=True),
+    "cmac": Rule(_cmac, ("rate", "diff_rate", "cov_rate", "centred"), "errors"),
+    "csem": Rule(_by_class, ("rate", "cov_rate"), "errors"),
+    "alda": Rule(_alda, ("last_trials",), "errors", python_step=BatchEm),
+    "incremental": Rule(_incremental, ("form", "teacher", "gate")),
+    "iwlda": _IWLDA,
+    "biwlda": replace(_IWLDA, start=_biwlda, options=(*_IWLDA.options, "bags", "bag_share")),
 }
 
 
@@ -225,8 +269,10 @@ def find_rule(name: object) -> Rule:
     return RULES[name]
 
 
-def uses(name: str, options: RuleOptions) -> str:
-    return "labels" if name == "incremental" and options.teacher == "labels" else RULES[name].uses
+def python_step(entries: Entries, engine: _native.Engine | None) -> Step | None:
+    """The step of a model's rule, or None if the engine has it."""
+    rule = RULES.get(split_texts(entries["rule"])[0])
+    return rule.python_step(entries, engine) if rule and rule.python_step else None
 
 
 def start_rule(
@@ -247,4 +293,6 @@ def start_rule(
         "diff_rate": options.diff_rate,
         "cov_rate": options.cov_rate,
     }
-    return entries if uses(name, options) == "nothing" else entries | waiting_room(x.shape[1])
+    return (
+        entries if rule.learns_from(options) == "nothing" else entries | waiting_trials(x.shape[1])
+    )

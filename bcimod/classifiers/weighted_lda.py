@@ -7,7 +7,7 @@ point as `θ[0] + θ[1:] @ point`.
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
+from bcimod.common.arrays import Floats, Indices
 
 # The first of equally good values wins.
 STRENGTHS = {"ridge": 10 ** np.linspace(-2, 3, 11), "flattening": np.linspace(0.1, 1, 10)}

@@ -11,8 +11,8 @@ from typing import Any
 from bcimod.calibration import PIPELINES
 from bcimod.calibration.pipeline import CommonOptions
 from bcimod.classifiers.rules import RuleOptions
+from bcimod.common.files import read_bytes
 from bcimod.errors import Error
-from bcimod.files import read_bytes
 
 
 def add_classes(parser: argparse.ArgumentParser) -> None:

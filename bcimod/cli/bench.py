@@ -6,8 +6,8 @@ import json
 import bcimod
 from bcimod import _native
 from bcimod.bridge.launch import LocalServer
-from bcimod.latency import time_blocks
-from bcimod.options import number, whole
+from bcimod.common.options import number, whole
+from bcimod.evaluation.latency import time_blocks
 
 _MOST_BLOCKS = 500_000
 _ROUTES = {"in_process": "in this process", "server": "through a server"}

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import bcimod
-from bcimod.blocks import Events
 from bcimod.bridge.launch import LocalServer
 from bcimod.cli import arguments, evaluate
+from bcimod.common.blocks import Events
+from bcimod.decoding.playback import play, summarise
+from bcimod.decoding.results import Output
 from bcimod.evaluation import study
 from bcimod.evaluation.jobs import Protocol
 from bcimod.evaluation.subjects import Subject
-from bcimod.evaluation.workers import hire
-from bcimod.playback import play, summarise
-from bcimod.results import Output
-from bcimod.simulation import simulate
+from bcimod.evaluation.workers import start_workers
+from bcimod.recordings.simulation import simulate
 
 CLASSES = {"left": "left", "right": "right"}
 BLOCK = 16
@@ -43,11 +43,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _write_report(path: str, first: bcimod.Recording, second: bcimod.Recording) -> None:
-    from bcimod.evaluation.report import write_report  # matplotlib is slow to import
+    from bcimod.report.study_report import write_report  # matplotlib is slow to import
 
     subject = Subject("The simulated user", (first,), (second,))
     protocol = Protocol({name: (event,) for name, event in CLASSES.items()}, BLOCK)
-    with hire() as workers:
+    with start_workers() as workers:
         document = study.evaluate([subject], *evaluate.choose_methods(), protocol, workers)
         write_report(path, document, workers, "Evaluation on simulated data")
 

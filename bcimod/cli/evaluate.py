@@ -9,17 +9,16 @@ from typing import Any
 
 from bcimod.calibration import PIPELINES
 from bcimod.calibration.session import parse_classes
-from bcimod.channels import listing
 from bcimod.classifiers.rules import RULES
 from bcimod.cli import arguments
-from bcimod.errors import Error, warn
-from bcimod.evaluation import table
+from bcimod.common.options import whole
+from bcimod.errors import Error, listing, warn
 from bcimod.evaluation.jobs import Protocol
 from bcimod.evaluation.methods import BASELINES, STATIC, Method, at_rates, make_method, require_use
 from bcimod.evaluation.study import evaluate
 from bcimod.evaluation.subjects import find_subjects
-from bcimod.evaluation.workers import hire
-from bcimod.options import whole
+from bcimod.evaluation.workers import start_workers
+from bcimod.report import table
 
 _WHOLE_PIPELINES = tuple(name for name in PIPELINES if name != "csp")
 USUAL = (*_WHOLE_PIPELINES, "pmean", "cmac", "supervised")
@@ -137,13 +136,13 @@ def run(args: argparse.Namespace) -> int:
         files = [str(file) for each in subjects for file in (*each.train, *each.test)]
         arguments.check_output(args.report, files)
 
-    with hire(args.jobs, args.scheduler) as workers:
+    with start_workers(args.jobs, args.scheduler) as workers:
         document = evaluate(subjects, static, methods, protocol, workers, args.reference)
         for line in table.failure_lines(document):
             warn(line)
         print(json.dumps(document) if args.json else table.as_text(document), flush=True)
         if args.report is not None:
-            from bcimod.evaluation.report import write_report  # matplotlib is slow to import
+            from bcimod.report.study_report import write_report  # matplotlib is slow to import
 
             write_report(args.report, document, workers)
             if not args.json:

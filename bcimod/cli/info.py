@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import bcimod
-from bcimod.modelfile import MAGIC
+from bcimod.model.model_file import MAGIC
 
 _MOST_EVENT_NAMES = 60  # in text; the JSON has them all
 _LABEL_WIDTH, _LINE_WIDTH = 13, 100

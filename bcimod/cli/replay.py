@@ -4,8 +4,8 @@ import argparse
 import json
 
 import bcimod
-from bcimod.decoder import CLOCKS
-from bcimod.playback import Replay, play, summarise
+from bcimod.decoding.decoder import CLOCKS
+from bcimod.decoding.playback import Replay, play, summarise
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,7 @@
 """Methods compared on recordings, for `bcimod evaluate`. Private: its JSON is what lasts.
 
-`study.evaluate` spreads the work and gathers it into that JSON document, from which `table` and
-`report` are made.
+`study.evaluate` spreads the work and gathers it into that JSON document, which
+`bcimod.report` turns into tables and plots.
 """
 
 from typing import Any

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
+from bcimod.common.arrays import Floats, Indices
 from bcimod.evaluation.trace import Trace
 
 BUFFER_SECONDS = 9.0  # BCI2000's default BufferLength

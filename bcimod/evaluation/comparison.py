@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import binomtest, rankdata
 
-from bcimod.arrays import Floats
+from bcimod.common.arrays import Floats
 from bcimod.evaluation import Document
 from bcimod.evaluation.methods import OPTIMAL_BIAS
 

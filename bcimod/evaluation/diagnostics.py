@@ -10,21 +10,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.decomposition import PCA
 from sklearn.model_selection import RepeatedStratifiedKFold
 
-from bcimod.arrays import Floats, Indices, Mask
 from bcimod.calibration import _sort_options, calibrate
 from bcimod.calibration.ar import Ar
 from bcimod.calibration.csp import Csp
+from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.levels import measure_levels
 from bcimod.calibration.normalisers import r_squared
 from bcimod.calibration.pipeline import Pipeline
-from bcimod.calibration.probe import Probe
 from bcimod.calibration.session import Cues, gather
 from bcimod.calibration.spatial import Covariances, trial_covariances
-from bcimod.decoder import Decoder
+from bcimod.common.arrays import Floats, Indices, Mask
+from bcimod.decoding.decoder import Decoder
+from bcimod.decoding.playback import play
 from bcimod.errors import Error
 from bcimod.evaluation import Document, drift
 from bcimod.model import Model
-from bcimod.playback import play
 from bcimod.recordings import Recording
 
 COMPONENTS = 4
@@ -37,7 +37,7 @@ _OF_THE_NORMALISER = {"normaliser", "components", "robust", "features", "history
 class Pooled:
     """Training and test as one session, whose trials are numbered through both."""
 
-    probe: Probe
+    epoching: Epoching
     is_test: Mask
 
     def parts(self, trials: Indices) -> tuple[Indices, Indices]:
@@ -47,7 +47,7 @@ class Pooled:
         return train, test
 
     def timeline(self, trials: Indices) -> Document:
-        session = self.probe.session
+        session = self.epoching.session
         runs = np.repeat(np.arange(len(session.runs)), [len(run.cues) for run in session.runs])
         return {
             "run": runs[trials],
@@ -62,7 +62,7 @@ def _pool(
     session = gather(train + test, cues, channels)
     first = sum(len(run.cues) for run in session.runs[: len(train)])
     return Pooled(
-        Probe(*measure_levels(session), *windows), np.arange(len(session.labels)) >= first
+        Epoching(*measure_levels(session), *windows), np.arange(len(session.labels)) >= first
     )
 
 
@@ -106,7 +106,7 @@ class ThroughCsp(Examination):
 
     @cached_property
     def covariances(self) -> Covariances:
-        return trial_covariances(self.pooled.probe, self.model.calibration["band"])
+        return trial_covariances(self.pooled.epoching, self.model.calibration["band"])
 
     def _seen(self, recordings: list[Recording]) -> drift.Labelled:
         """What the classifier saw of each healthy trial."""
@@ -145,7 +145,7 @@ class ThroughCsp(Examination):
         }
 
     def spatial(self) -> Document:
-        found, names = self.covariances, self.pooled.probe.session.ch_names
+        found, names = self.covariances, self.pooled.epoching.session.ch_names
         before, after = (found.matrices[part].mean(0) for part in self.pooled.parts(found.healthy))
         needed = self.model._needed
         filters = self.model._entries["bank.filters"].reshape(-1, len(needed))
@@ -160,17 +160,17 @@ class ThroughCsp(Examination):
         }
 
     def r_squared(self) -> Document:
-        probe = self.pooled.probe
-        session = probe.session
-        ends = [(run, cue + probe.end) for run in session.runs for cue in run.cues]
-        length = min(round(session.sfreq / 2), probe.trial_span)
+        epoching = self.pooled.epoching
+        session = epoching.session
+        ends = [(run, cue + epoching.end) for run in session.runs for cue in run.cues]
+        length = min(round(session.sfreq / 2), epoching.trial_span)
         frequencies = np.fft.rfftfreq(length, 1 / session.sfreq)
         shown = (frequencies > 0) & (frequencies <= HIGHEST_HZ + 1)
 
         def log_power(trial: int) -> Floats:
             """By Welch's method, without the cost of a call to SciPy for each trial."""
             run, end = ends[trial]
-            signal = run.data[run.rows, end - probe.trial_span : end]
+            signal = run.data[run.rows, end - epoching.trial_span : end]
             parts = sliding_window_view(signal, length, axis=1)[:, :: length // 2]
             tapered = (parts - parts.mean(axis=2, keepdims=True)) * np.hanning(length)
             power = np.mean(np.abs(np.fft.rfft(tapered)) ** 2, axis=1)
@@ -186,9 +186,9 @@ class ThroughCsp(Examination):
     def cross_validation(self) -> Document:
         settled = {"band": self.model.calibration["band"], "window": self.model.window}
         _, own, rates = _sort_options("csp", {**self.options, **settled, "sub_windows": 1})
-        probe = self.pooled.probe
-        pipeline = Csp(probe, own, "none", rates)
-        return {"csp": _cross_validate(pipeline, probe.session.labels, self.seed)}
+        epoching = self.pooled.epoching
+        pipeline = Csp(epoching, own, "none", rates)
+        return {"csp": _cross_validate(pipeline, epoching.session.labels, self.seed)}
 
 
 class ThroughAr(Examination):
@@ -205,14 +205,14 @@ class ThroughAr(Examination):
     def _pipeline(self, normaliser: str) -> Ar:
         options = {key: v for key, v in self.options.items() if key not in _OF_THE_NORMALISER}
         _, own, rates = _sort_options("ar", options | {"normaliser": normaliser})
-        return Ar(self.pooled.probe, own, "none", rates)
+        return Ar(self.pooled.epoching, own, "none", rates)
 
     @cached_property
     def unreduced(self) -> Ar:
         return self._pipeline("baseline")
 
     def components(self) -> Document:
-        ar, names = self.unreduced, self.pooled.probe.session.ch_names
+        ar, names = self.unreduced, self.pooled.epoching.session.ch_names
         train, _ = self.pooled.parts(ar.healthy)
         count = min(COMPONENTS, len(train) - 1, ar.spectra.shape[1])
         pca = PCA(count, svd_solver="full").fit(ar.spectra[: len(train)])
@@ -232,7 +232,7 @@ class ThroughAr(Examination):
         }
 
     def cross_validation(self) -> Document:
-        labels = self.pooled.probe.session.labels
+        labels = self.pooled.epoching.session.labels
         return {
             "ar:normaliser=baseline": _cross_validate(self.unreduced, labels, self.seed),
             "ar:normaliser=pcaonly": _cross_validate(self._pipeline("pcaonly"), labels, self.seed),

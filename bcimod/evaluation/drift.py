@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices
+from bcimod.common.arrays import Floats, Indices
 from bcimod.evaluation.measures import local_windows
 
 Labelled = tuple[Floats, Indices]  # trials x features, and the class of each

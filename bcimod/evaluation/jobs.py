@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
 import bcimod
-from bcimod.arrays import Mask
 from bcimod.calibration.session import Cues
+from bcimod.common.arrays import Mask
 from bcimod.errors import Notice, warn
 from bcimod.evaluation import Document, baselines
 from bcimod.evaluation.diagnostics import ThroughAr, ThroughCsp

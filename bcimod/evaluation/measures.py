@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 from scipy.stats import binomtest, norm
 
-from bcimod.arrays import Floats, Indices
+from bcimod.common.arrays import Floats, Indices
 from bcimod.evaluation import Document
 from bcimod.evaluation.trace import Trace
 

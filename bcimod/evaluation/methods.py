@@ -6,16 +6,14 @@ from typing import Any
 
 from bcimod.calibration import PIPELINES, _sort_options
 from bcimod.calibration.pipeline import CommonOptions
-from bcimod.channels import listing
-from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, uses
-from bcimod.decoder import CLOCKS
-from bcimod.errors import Error
-from bcimod.options import pick
-from bcimod.playback import Feedback, check_feedback
+from bcimod.classifiers.rules import RULES, RuleOptions, find_rule
+from bcimod.common.options import pick
+from bcimod.decoding.decoder import CLOCKS
+from bcimod.decoding.playback import Feedback, check_feedback
+from bcimod.errors import Error, listing
 
 STATIC, NORMALIZER, OPTIMAL_BIAS = "static", "normalizer", "optimal-bias"
 BASELINES = {STATIC: "nothing", NORMALIZER: "labels", OPTIMAL_BIAS: "labels"}  # and what each uses
-WITHOUT_RATE = ("none", "initial-bias", "alda", "incremental", "iwlda", "biwlda")
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ def make_method(
 
 def at_rates(method: Method, rates: Sequence[float]) -> list[Method]:
     """A copy for each rate, if its rule has a rate and it names none."""
-    has_rate = method.rule in RULES and method.rule not in WITHOUT_RATE
+    has_rate = method.rule in RULES and "rate" in RULES[method.rule].options
     if not (rates and has_rate) or "rate" in method.options:
         return [method]
     return [
@@ -99,4 +97,4 @@ def _option_names(pipeline: str, rule: str) -> set[str]:
 def _wants(method: Method) -> str:
     if method.rule not in RULES:  # a pipeline's own, which takes feedback if any comes
         return "errors"
-    return uses(method.rule, RuleOptions(**pick(RuleOptions, method.options)))
+    return RULES[method.rule].learns_from(RuleOptions(**pick(RuleOptions, method.options)))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bcimod.arrays import Indices, Mask
+from bcimod.common.arrays import Indices, Mask
 from bcimod.evaluation import Document
 from bcimod.evaluation.trace import Trace
 from bcimod.recordings import Recording

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bcimod.arrays import Floats, Indices, Mask
-from bcimod.decoder import Decoder
+from bcimod.common.arrays import Floats, Indices, Mask
+from bcimod.decoding.decoder import Decoder
+from bcimod.decoding.playback import Feedback, play
+from bcimod.decoding.results import Output, Trial
 from bcimod.model import Model
-from bcimod.playback import Feedback, play
 from bcimod.recordings import Recording
-from bcimod.results import Output, Trial
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ def _on_cluster(client: Any, jobs: Sequence[Callable[[], Any]]) -> Finished:
 
 
 @contextmanager
-def hire(processes: int = 1, scheduler: str | None = None) -> Iterator[Workers]:
+def start_workers(processes: int = 1, scheduler: str | None = None) -> Iterator[Workers]:
     if scheduler is None:
         yield Workers(partial(_locally, processes))
         return

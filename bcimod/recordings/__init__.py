@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from bcimod.common.files import PathLike
 from bcimod.errors import Error
-from bcimod.files import PathLike
 from bcimod.recordings.recording import Recording
 
 __all__ = ["Recording", "read"]

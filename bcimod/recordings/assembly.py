@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bcimod.channels import key, listing
-from bcimod.errors import Error, warn
+from bcimod.errors import Error, listing, warn
+from bcimod.recordings.channels import key
 from bcimod.recordings.recording import Event, Recording
 
 Floats = NDArray[np.float64]

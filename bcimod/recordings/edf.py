@@ -9,8 +9,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from bcimod.channels import listing
-from bcimod.errors import Error, warn
+from bcimod.errors import Error, listing, warn
 from bcimod.recordings import gdf_events
 from bcimod.recordings.assembly import Floats, assemble, blamed_on_file, is_trigger, warn_cut_off
 from bcimod.recordings.edf_header import ANNOTATIONS, Channel, Header

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bcimod.channels import listing
-from bcimod.errors import Error, warn
+from bcimod.errors import Error, listing, warn
 from bcimod.recordings.assembly import Floats, assemble, lay_out, warn_cut_off
 from bcimod.recordings.recording import Recording
 from bcimod.recordings.table import Table, parse_numbers

@@ -14,7 +14,7 @@ from native.engine.types cimport (
     Block, Event, Result, Status, TrialResult,
 )
 
-from bcimod.blocks import as_block, as_events
+from bcimod.common.blocks import as_block, as_events
 
 
 cdef tuple CHANNEL_FLAGS = (

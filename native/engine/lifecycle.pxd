@@ -38,7 +38,7 @@ cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
     d.picks = bounded(loader, "picks", d.channels, 0, d.channel_count - 1)
     d.trial_span = integer(loader, "trial.span", 2, 1 << 28)
     d.block_span = integer(loader, "block.span", 2, 1 << 28)
-    d.block_gain = number(loader, "block.gain", 0, 1) if length_of(loader, "block.gain") else 1
+    d.block_gain = number(loader, "block.gain", 0, 1)
     d.hop = integer(loader, "hop.span", 1, 1 << 28)
     d.hop_weight = number(loader, "hop.weight", 0, 1e9)
     d.rows = take_integers(loader, d.channels)

@@ -11,7 +11,7 @@ harmless values, which spares a test after each.
 
 from libc.stdint cimport int64_t, uintptr_t
 from libc.stdlib cimport calloc, free, malloc
-from libc.string cimport memcpy, memset, strlen
+from libc.string cimport memcpy, memset, strcmp, strlen
 
 from native.engine.model_file cimport (
     BYTES, MAX_MODEL_BYTES, NUMBERS, Entry, check_file, find_entry
@@ -20,6 +20,16 @@ from native.engine.types cimport (
     ERROR_ISA, ERROR_MALFORMED, ERROR_MEMORY, ERROR_SIZE, ERROR_VERSION, OK, Status
 )
 from native.kernels.table cimport Kernels, choose_kernels
+
+
+cdef extern from "entry_defaults.h" nogil:  # setup.py makes it from bcimod/model/entries.py
+    ctypedef struct Default "bcm_default":
+        const char* name
+        double value
+
+    const Default* DEFAULTS "bcm_defaults"
+    enum:
+        DEFAULT_COUNT "BCM_DEFAULT_COUNT"
 
 
 cdef enum:
@@ -73,7 +83,13 @@ cdef inline double* bounded(
 
 
 cdef inline double number(Loader* loader, const char* name, double low, double high) noexcept nogil:
-    cdef double* value = bounded(loader, name, 1, low, high)
+    """An entry of one number, or its declared default if the file is too old to have it."""
+    cdef double* value
+    cdef int64_t i
+    for i in range(DEFAULT_COUNT):
+        if strcmp(DEFAULTS[i].name, name) == 0 and length_of(loader, name) == 0:
+            return DEFAULTS[i].value
+    value = bounded(loader, name, 1, low, high)
     return low if value == NULL else value[0]
 
 

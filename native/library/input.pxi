@@ -1,4 +1,4 @@
-"""The host's rate and channels. Names match, and errors read, as in `bcimod.channels`."""
+"""The host's rate and channels. Names match, and errors read, as in recordings/channels.py."""
 
 from libc.stdint cimport int64_t
 from libc.string cimport strchr, strlen

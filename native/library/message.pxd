@@ -34,7 +34,7 @@ cdef inline void say_number(Message* m, double value) noexcept nogil:
 cdef inline void say_item(
     Message* m, const char* name, int64_t index, int64_t count
 ) noexcept nogil:
-    """One of `count` names, in the manner of `bcimod.channels.listing`."""
+    """One of `count` names, in the manner of `bcimod.recordings.channels.listing`."""
     if index < MOST_LISTED:
         if index > 0:
             say(m, ", ")

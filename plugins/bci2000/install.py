@@ -5,8 +5,8 @@ import sys
 from importlib.resources import files
 from pathlib import Path
 
+from bcimod.common.files import PathLike, read_bytes, write_atomically
 from bcimod.errors import Error, warn
-from bcimod.files import PathLike, read_bytes, write_atomically
 
 _PLACES = {
     "bcimod.bciscript": "batch",

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 import bcimod
 from bcimod.bridge.launch import LocalServer
+from bcimod.decoding.results import Output, Trial
 from bcimod.errors import Error, warn
 from bcimod.plugins.bci2000.settings import Settings
 from bcimod.plugins.bci2000.wire import Layout
-from bcimod.results import Output, Trial
 
 _OPEN_TIMEOUT = 5.0  # seconds, as are the following
 _TIMEOUT = 2.0

@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from bcimod.decoding.results import Output
 from bcimod.errors import Error
 from bcimod.plugins.bci2000.link import Link
 from bcimod.plugins.bci2000.settings import System, read_settings
 from bcimod.plugins.bci2000.task import Steering, Trials, find_cues
 from bcimod.plugins.bci2000.wire import Layout, Status
-from bcimod.results import Output
 
 # Data files hold these names, widths and values.
 STATES = {

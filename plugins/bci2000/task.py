@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcimod.bridge.client import ModelInfo
-from bcimod.channels import listing
-from bcimod.errors import Error, warn
+from bcimod.decoding.results import Output
+from bcimod.errors import Error, listing, warn
 from bcimod.plugins.bci2000.settings import Settings, System
 from bcimod.recordings.bci2000_header import State, number
-from bcimod.results import Output
 
 _CUE_STATES = ("TargetCode", "StimulusCode")
 _TOP_SPEED = 3.0  # in standard deviations; one wild score must not throw the cursor at a target

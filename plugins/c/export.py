@@ -6,7 +6,7 @@ python -m bcimod.plugins.c.export S007R04.edf run4.txt
 import argparse
 
 import bcimod
-from bcimod.files import PathLike, write_atomically
+from bcimod.common.files import PathLike, write_atomically
 from bcimod.recordings import Recording
 
 

@@ -8,8 +8,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Literal
 
+from bcimod.common.files import PathLike, read_bytes, write_atomically
 from bcimod.errors import Error
-from bcimod.files import PathLike, read_bytes, write_atomically
 from bcimod.plugins.openvibe import scenarios
 from bcimod.plugins.openvibe.box.settings import SettingError, split_endpoint
 

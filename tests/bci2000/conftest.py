@@ -3,7 +3,7 @@ import pytest
 
 import bcimod
 from bcimod.bridge.launch import LocalServer
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.bci2000.host import Host
 from tests.bci2000.trials import CLASSES
 

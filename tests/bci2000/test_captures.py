@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bcimod
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.bci2000 import host
 from tests.bci2000.host import COMMAND, PARAMETER, PROPERTIES, SIGNAL, STATE, VECTOR
 

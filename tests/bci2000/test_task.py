@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from bcimod import Error
 from bcimod.bridge.client import ModelInfo
 from bcimod.bridge.streams import stream_name
+from bcimod.decoding.results import Output
 from bcimod.errors import Notice
 from bcimod.plugins.bci2000.settings import System, read_settings
 from bcimod.plugins.bci2000.task import Steering, Trials, find_cues
-from bcimod.results import Output
 from tests.bci2000.host import parameter
 
 CURSOR = ("TargetCode", "ResultCode", "Feedback", "ErrP")

@@ -3,7 +3,7 @@ import pytest
 import bcimod
 from bcimod.bridge import connection
 from bcimod.bridge.launch import LocalServer
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.bridge.support import calibrated
 
 

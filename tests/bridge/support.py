@@ -14,7 +14,7 @@ from bcimod.bridge.folder import StateFolder
 from bcimod.bridge.launch import LocalServer
 from bcimod.bridge.service import Service
 from bcimod.bridge.store import Store
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 
 PATIENCE = 60  # seconds; only a failing test waits this long
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import msgpack
 
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.bridge.support import Offline, block_request, blocks, calibrated
 
 

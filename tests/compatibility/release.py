@@ -21,9 +21,9 @@ from bcimod.calibration import PIPELINES
 from bcimod.calibration.pipeline import CommonOptions
 from bcimod.classifiers.rules import RULES, RuleOptions
 from bcimod.cli import COMMANDS
-from bcimod.playback import Replay
-from bcimod.results import Output, Trial
-from bcimod.simulation import simulate
+from bcimod.decoding.playback import Replay
+from bcimod.decoding.results import Output, Trial
+from bcimod.recordings.simulation import simulate
 from tests.engine.support import CLASSES, stream, trials_of
 
 

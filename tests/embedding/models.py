@@ -5,7 +5,7 @@ import functools
 import bcimod
 from bcimod.calibration import PIPELINES
 from bcimod.classifiers.rules import RULES
-from bcimod.simulation import CLASSES, simulate
+from bcimod.recordings.simulation import CLASSES, simulate
 
 REFITTING = ["alda", "biwlda", "iwlda"]
 RECIPES = {

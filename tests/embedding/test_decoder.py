@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bcimod
-from bcimod import channels, modelfile
 from bcimod.calibration import PIPELINES
+from bcimod.model import model_file
+from bcimod.recordings import channels
 from tests.embedding.library import CDecoder, RefusedError, library
 from tests.embedding.models import EMBEDDABLE, REFITTING, blocks, model_of, session
 
@@ -134,7 +135,9 @@ NAMES = st.lists(PIECES, max_size=5).map("".join)
 def test_channels_match_and_are_blamed_as_in_python(wanted, offered, more):
     model = model_of("pmean")
     needed = [wanted, *model.ch_names[1:]]
-    decoder = CDecoder(modelfile.pack(model._entries | {"channels": modelfile.join_texts(needed)}))
+    decoder = CDecoder(
+        model_file.pack(model._entries | {"channels": model_file.join_texts(needed)})
+    )
     for names in (offered + needed[1:], offered + needed[: 1 + more]):
         try:
             rows, expected = channels.locate(needed, names), None
@@ -186,9 +189,9 @@ DAMAGE = {
     "cut": (TRUNCATED, lambda m: m._to_bytes()[:-1]),
     "altered": (CHECKSUM, lambda m: bytes(altered(m._to_bytes(), 1000, 12345))),
     "longer": (CHECKSUM, lambda m: m._to_bytes() + b"\n"),
-    "newer": (VERSION, lambda m: modelfile.seal(altered(m._to_bytes(), 8, 2))),
-    "newer rule": (VERSION, lambda m: modelfile.pack(m._entries | {"rule": "later"})),
-    "inconsistent": (MALFORMED, lambda m: modelfile.pack(m._entries | {"picks": [0, 99]})),
+    "newer": (VERSION, lambda m: model_file.seal(altered(m._to_bytes(), 8, 2))),
+    "newer rule": (VERSION, lambda m: model_file.pack(m._entries | {"rule": "later"})),
+    "inconsistent": (MALFORMED, lambda m: model_file.pack(m._entries | {"picks": [0, 99]})),
     "a recording": (NOT_A_MODEL, lambda m: b"0       " * 10000),
 }
 

@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 
 import bcimod
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 
 CLASSES = {"left": "left", "right": "right"}
 SFREQ = 160

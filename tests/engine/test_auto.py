@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, special
 
 import bcimod
-from bcimod import modelfile
+from bcimod.model import model_file
 from tests.engine.support import CLASSES, altered, day, learned, model_of, stream, trials_of
 
 
@@ -123,7 +123,7 @@ def test_it_notices_a_user_who_has_become_stronger():
     entries = model_of("auto")._entries
     halved = {name: entries[name] / 2 for name in ("state.offsets", "state.weights")}
     weak = bcimod.Model(
-        modelfile.pack(entries | halved | {"state.bias": entries["state.bias"] / 4})
+        model_file.pack(entries | halved | {"state.bias": entries["state.bias"] / 4})
     )
     strengths = []
     for model in (model_of("auto"), weak):

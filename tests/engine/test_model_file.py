@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bcimod
-from bcimod import modelfile
+from bcimod.model import model_file
 from tests.engine.support import KINDS, day, model_of
 
 
@@ -39,10 +39,10 @@ def test_any_cut_or_changed_byte_is_noticed(data):
 
 def test_a_newer_format_or_rule_asks_for_an_upgrade(tmp_path):
     image = bytearray(model_of("pmean")._to_bytes())
-    struct.pack_into("<I", image, 8, modelfile.VERSION + 1)
+    struct.pack_into("<I", image, 8, model_file.VERSION + 1)
     for newer in (
-        modelfile.seal(image),
-        modelfile.pack(model_of("pmean")._entries | {"rule": "x"}),
+        model_file.seal(image),
+        model_file.pack(model_of("pmean")._entries | {"rule": "x"}),
     ):
         with pytest.raises(bcimod.Error, match=r"model\.bcimod: .* newer version"):
             load(tmp_path, newer)
@@ -56,11 +56,11 @@ def test_an_entry_of_the_wrong_size_or_not_finite_is_refused(kind):
             longer = [] if name == "resample.taps" else [np.r_[value, value[0]]]  # any will do
             for wrong in (*longer, np.r_[value[1:], np.nan]):
                 with pytest.raises(bcimod.Error, match="do not fit"):
-                    bcimod.Model._from_bytes(modelfile.pack(entries | {name: wrong}))
+                    bcimod.Model._from_bytes(model_file.pack(entries | {name: wrong}))
 
 
 def test_entries_of_a_later_release_are_kept():
-    model = bcimod.Model._from_bytes(modelfile.pack(model_of("pmean")._entries | {"new": b"abc"}))
+    model = bcimod.Model._from_bytes(model_file.pack(model_of("pmean")._entries | {"new": b"abc"}))
     assert bcimod.Decoder(model).state()._entries["new"] == b"abc"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bcimod.cli import main
 from bcimod.evaluation.trace import Decisions, Trace
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 
 CLASSES = {"left": "left", "right": "right"}
 FLAG = "left=left,right=right"

@@ -10,10 +10,9 @@ import pytest
 import bcimod
 from bcimod.classifiers.rules import RULES
 from bcimod.cli.evaluate import choose_methods
-from bcimod.evaluation import table
-from bcimod.evaluation.methods import WITHOUT_RATE
 from bcimod.evaluation.subjects import find_subjects
-from bcimod.evaluation.workers import Failure, hire
+from bcimod.evaluation.workers import Failure, start_workers
+from bcimod.report import table
 from tests.evaluation.support import CLASSES, document, evaluate, save, small
 
 METHODS = ("--methods", "pmean", "cmac:feedback=2.5,5")
@@ -150,7 +149,7 @@ def test_rates_are_tried_on_the_rules_that_have_one(rule):
         for row, label in zip(x[:5] + 1, y, strict=False):
             lda.update(row, label=label)
         outputs.append(lda.decision_function(x))
-    assert np.array_equal(*outputs) == (rule in WITHOUT_RATE)
+    assert np.array_equal(*outputs) == ("rate" not in RULES[rule].options)
 
 
 def test_wildcards_and_names(tmp_path, monkeypatch):
@@ -169,7 +168,7 @@ def test_wildcards_and_names(tmp_path, monkeypatch):
 
 def test_the_progress_bar_counts_jobs_on_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    with hire() as workers:
+    with start_workers() as workers:
         results = workers.do([partial(int, "1"), partial(int, "x")], "Counting")
     assert results[0] == 1
     assert results[1].message.startswith("ValueError")
@@ -179,7 +178,7 @@ def test_the_progress_bar_counts_jobs_on_a_terminal(capsys, monkeypatch):
 def test_processes_give_the_same_and_one_that_dies_is_reported(study, found):
     spread = document(*study, *METHODS, "--subjects", "bob", "--jobs", 2)
     assert spread["subjects"] == found["subjects"][1:]
-    with hire(2) as workers:
+    with start_workers(2) as workers:
         (result,) = workers.do([partial(os._exit, 1)], "Dying")
     assert isinstance(result, Failure)
 

@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 import bcimod
-from bcimod.evaluation import report
-from bcimod.evaluation.scalp import placed
-from bcimod.evaluation.workers import hire
+from bcimod.evaluation.workers import start_workers
+from bcimod.report import study_report
+from bcimod.report.scalp import placed
 from tests.evaluation.support import command, document, save, small
 
 
@@ -61,8 +61,8 @@ def test_names_stay_text(tmp_path):
     subject["diagnostics"]["r_squared"]["channels"] = channels
     found["subjects"].append(subject | {"name": "</summary><s>\udcff", "diagnostics": {}})
     found["failures"].append({"subject": "<q>", "lost": None, "error": "<a href=x>"})
-    with hire() as workers:
-        report.write_report(tmp_path / "report.html", found, workers)
+    with start_workers() as workers:
+        study_report.write_report(tmp_path / "report.html", found, workers)
 
     page = Page(tmp_path / "report.html")
     assert not page.tags & {"script", "u", "em", "s", "q", "a", "link"}

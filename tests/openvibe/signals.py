@@ -3,7 +3,7 @@
 import numpy as np
 
 import bcimod
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 
 CODES = {"left": 769, "right": 770, "feet": 771}
 

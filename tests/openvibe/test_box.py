@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import bcimod
 from bcimod.bridge.launch import LocalServer
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.openvibe import host
 from tests.openvibe.host import Player, schedule
 from tests.openvibe.signals import CODES, coded, decode

@@ -5,7 +5,7 @@ import pytest
 
 import bcimod
 from bcimod.cli import main
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.recordings import writers
 
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bcimod
-from bcimod.channels import locate
+from bcimod.recordings.channels import locate
 
 FORMATS = {
     "S007R04_7ch.csv": (7, 20000, 160, {"769": 8, "770": 7}),

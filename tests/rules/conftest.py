@@ -3,7 +3,7 @@ from functools import cache
 import pytest
 
 import bcimod
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 
 
 @pytest.fixture(scope="session")

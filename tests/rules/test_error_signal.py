@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import bcimod
-from bcimod.playback import simulated_error
+from bcimod.decoding.playback import simulated_error
 
 
 @pytest.mark.parametrize("correct", [True, False])

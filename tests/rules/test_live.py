@@ -12,7 +12,7 @@ import bcimod
 from bcimod.bridge.launch import LocalServer
 from bcimod.classifiers.rules import RULES
 from bcimod.cli import main
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.rules.live import play, scores
 
 ALL = range(24)

@@ -10,10 +10,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bcimod
-from bcimod import modelfile
 from bcimod.classifiers.covariate_shift import Refitter
 from bcimod.errors import Notice
-from bcimod.simulation import simulate
+from bcimod.model import model_file
+from bcimod.recordings.simulation import simulate
 from tests.rules.live import play, scores
 
 
@@ -121,7 +121,7 @@ def modelled(model, window):
     """The same filters, with another window and no learning."""
     start, end = (round(each * model.sfreq) for each in window)
     spans = {"trial.end": end, "trial.span": end - start, "trial.frames": end - start}
-    return bcimod.Model(modelfile.pack(model._entries | spans | {"rule": "none"}))
+    return bcimod.Model(model_file.pack(model._entries | spans | {"rule": "none"}))
 
 
 @pytest.mark.parametrize(
@@ -151,6 +151,6 @@ def test_three_classes_are_refused():
     ],
 )
 def test_a_malformed_entry_is_refused(calibrated, rule, name, value):
-    data = modelfile.pack(calibrated(rule)._entries | {name: value})
+    data = model_file.pack(calibrated(rule)._entries | {name: value})
     with pytest.raises(bcimod.Error, match=f"damaged.*{name}"):
         bcimod.Decoder(bcimod.Model(data))

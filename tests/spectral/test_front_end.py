@@ -6,7 +6,7 @@ from scipy.signal import firwin, upfirdn
 
 import bcimod
 from bcimod.errors import Notice
-from bcimod.simulation import simulate
+from bcimod.recordings.simulation import simulate
 from tests.spectral import reference
 
 CLASSES = {"left": "left", "right": "right"}

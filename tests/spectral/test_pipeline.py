@@ -9,7 +9,7 @@ import bcimod
 from bcimod.classifiers.rules import RULES
 from bcimod.cli import main
 from bcimod.errors import Notice
-from bcimod.simulation import CLASSES, simulate
+from bcimod.recordings.simulation import CLASSES, simulate
 from tests.spectral import reference
 
 TWO = {"left": "left", "right": "right"}

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterable, Mapping, Sequence
 
-from bcimod.evaluation.table import Rows, printable
+from bcimod.report.table import Rows, printable
 
 STYLE = """
 * { box-sizing: border-box }

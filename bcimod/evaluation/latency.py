@@ -5,10 +5,10 @@ from time import perf_counter_ns
 
 import numpy as np
 
-from bcimod.arrays import Floats
-from bcimod.blocks import Events
+from bcimod.common.arrays import Floats
+from bcimod.common.blocks import Events
+from bcimod.decoding.results import Output
 from bcimod.model import Model
-from bcimod.results import Output
 
 Process = Callable[[Floats, Events], Output]
 Spread = dict[str, float]

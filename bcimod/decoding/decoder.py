@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Real
 
-from bcimod import _native, modelfile
-from bcimod.channels import listing, locate
+from bcimod import _native
 from bcimod.classifiers.feedback import evidence
-from bcimod.classifiers.refits import refit_for
-from bcimod.errors import Error
-from bcimod.files import PathLike
-from bcimod.model import Model, require_model
+from bcimod.classifiers.rules import python_step
+from bcimod.common.files import PathLike
+from bcimod.errors import Error, listing
+from bcimod.model import Model, model_file, require_model
+from bcimod.recordings.channels import locate
 
 CLOCKS = ("trial", "self-paced")
 
@@ -37,7 +37,7 @@ class Decoder(_native.Engine):
             raise Error(f"unknown clock {clock!r}; choose from {listing(CLOCKS)}")
         self._model = model
         super().__init__(
-            model._to_bytes(), model.classes, model._needed, refit_for(model._entries, self)
+            model._to_bytes(), model.classes, model._needed, python_step(model._entries, self)
         )
         if sfreq is not None and not (isinstance(sfreq, Real) and self._is_rate(sfreq)):
             rate = f"{sfreq:g}" if isinstance(sfreq, Real) else repr(sfreq)
@@ -86,7 +86,7 @@ class Decoder(_native.Engine):
 
     def _snapshot(self) -> Callable[[], bytes]:
         """Copy the state now, and leave the slower checksum for the caller to run elsewhere."""
-        return partial(modelfile.seal, self._image())
+        return partial(model_file.seal, self._image())
 
     def _restore(self, state: Model, next_trial: int) -> None:
         """Go on from a checkpoint of the same model. `reset` still returns to `model`."""
@@ -97,7 +97,7 @@ class Decoder(_native.Engine):
             raise Error("the checkpoint belongs to another model")
 
         def write(image: memoryview) -> None:
-            entries = modelfile.view(image)
+            entries = model_file.view(image)
             for name, values in learned.items():
                 entries[name][:] = values
 

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bcimod.arrays import Floats
+from bcimod.common.arrays import Floats
 from bcimod.evaluation import Document
-from bcimod.evaluation.drawing import FAINT, INK, METHOD_COLOURS, WIDTH, label, mark_changes, panels
 from bcimod.evaluation.measures import local_windows
 from bcimod.evaluation.methods import BASELINES, NORMALIZER, OPTIMAL_BIAS, STATIC
+from bcimod.report.drawing import FAINT, INK, METHOD_COLOURS, WIDTH, label, mark_changes, panels
 
 Colours = Mapping[str, str]
 

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from bcimod.arrays import Floats
-from bcimod.channels import key
-from bcimod.evaluation.drawing import DIVERGING, FAINT, label
+from bcimod.common.arrays import Floats
+from bcimod.recordings.channels import key
+from bcimod.report.drawing import DIVERGING, FAINT, label
 
 FEWEST_FOR_A_MAP = 6
 HEAD_RADIUS = 0.095  # metres

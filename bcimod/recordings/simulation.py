@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import butter, lfilter, sosfilt
 
-from bcimod.arrays import Floats
+from bcimod.common.arrays import Floats
 from bcimod.recordings import Recording
 
 CLASSES = ("left", "right", "feet", "tongue")

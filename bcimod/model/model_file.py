@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bcimod import _native
+from bcimod.model.entries import ENTRIES
 
 MAGIC = b"\x89BCIMOD\n"
 VERSION = 1
@@ -42,6 +43,13 @@ def pack(entries: Mapping[str, Any]) -> bytes:
     image += bytes(4)
     _HEADER.pack_into(image, 0, MAGIC, VERSION, len(entries), len(image))
     return seal(image)
+
+
+def pack_declared(entries: Mapping[str, Any]) -> bytes:
+    """`pack` for a new model, all of whose entries must be in the table of entries.py."""
+    if undeclared := sorted(entries.keys() - ENTRIES.keys()):
+        raise KeyError(f"declare {', '.join(undeclared)} in bcimod/model/entries.py")
+    return pack(entries)
 
 
 def seal(image: bytearray) -> bytes:

@@ -9,16 +9,16 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bcimod.arrays import Floats
-from bcimod.blocks import Events
-from bcimod.channels import listing, locate
-from bcimod.decoder import Decoder
-from bcimod.errors import Error
+from bcimod.common.arrays import Floats
+from bcimod.common.blocks import Events
+from bcimod.common.options import number
+from bcimod.decoding.decoder import Decoder
+from bcimod.decoding.results import Output
+from bcimod.errors import Error, listing
 from bcimod.model import Model, require_model
-from bcimod.options import number
 from bcimod.recordings import Recording
-from bcimod.results import Output
-from bcimod.runs import as_recordings, describe_events
+from bcimod.recordings.channels import locate
+from bcimod.recordings.runs import as_recordings, describe_events
 
 # None, "labels", or the two shapes of Llera's simulated error signal.
 Feedback = str | tuple[float, float] | None

@@ -4,13 +4,14 @@ import json
 from collections.abc import Iterator, Mapping
 from functools import partial
 
+from bcimod.common.files import PathLike, write_atomically
 from bcimod.errors import warn
-from bcimod.evaluation import Document, method_plots, page, table
-from bcimod.evaluation.drawing import picture
+from bcimod.evaluation import Document
 from bcimod.evaluation.methods import STATIC
-from bcimod.evaluation.subject_report import over_time, subject_section
 from bcimod.evaluation.workers import Failure, Workers
-from bcimod.files import PathLike, write_atomically
+from bcimod.report import method_plots, page, table
+from bcimod.report.drawing import picture
+from bcimod.report.subject_report import over_time, subject_section
 
 TERMS = {
     "static": "CSP and shrinkage LDA, fixed at calibration.",

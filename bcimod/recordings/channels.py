@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bcimod.errors import Error
+from bcimod.errors import Error, listing
 
 _PADDING = b" \t\r\n.\0"
 
@@ -24,9 +24,3 @@ def locate(wanted: Sequence[str], offered: Sequence[str]) -> list[int]:
     if twice := [name for name in wanted if len(rows[key(name)]) > 1]:
         raise Error(f"more than one channel is named {listing(twice)}")
     return [rows[key(name)][0] for name in wanted]
-
-
-def listing(names: Sequence[str], most: int = 12) -> str:
-    """Names for a one-line message."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest if names else "none"

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from bcimod.evaluation.table import printable
+from bcimod.report.table import printable
 
 WIDTH = 10.5  # inches
 INK, FAINT = "#1d2530", "#b8c0cb"

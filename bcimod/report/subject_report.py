@@ -3,12 +3,13 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 
-from bcimod.evaluation import Document, method_plots, page, subject_plots
-from bcimod.evaluation.drawing import class_colours, picture
+from bcimod.evaluation import Document
 from bcimod.evaluation.measures import LOCAL_TRIALS
 from bcimod.evaluation.methods import STATIC
-from bcimod.evaluation.scalp import placed
-from bcimod.evaluation.table import Rows, other_measures, percent, probability, shown
+from bcimod.report import method_plots, page, subject_plots
+from bcimod.report.drawing import class_colours, picture
+from bcimod.report.scalp import placed
+from bcimod.report.table import Rows, other_measures, percent, probability, shown
 
 
 def over_time(subjects: Sequence[Document], colours: Mapping[str, str]) -> str:

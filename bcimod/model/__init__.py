@@ -6,11 +6,12 @@ import json
 from functools import cached_property
 from typing import Any
 
-from bcimod import _native, modelfile
-from bcimod.classifiers.refits import refit_for
+from bcimod import _native
+from bcimod.common.files import PathLike, read_bytes, write_atomically
 from bcimod.errors import Error
-from bcimod.files import PathLike, read_bytes, write_atomically
-from bcimod.modelfile import split_texts
+from bcimod.model import model_file
+from bcimod.model.model_file import split_texts
+from bcimod.model.shapes import python_rule_entries
 
 
 class Model:
@@ -18,10 +19,10 @@ class Model:
 
     def __init__(self, data: bytes) -> None:
         self._data = data
-        self._entries = modelfile.unpack(data)
-        # The engine and Python's rules each check every entry that they use. No step is taken.
+        self._entries = model_file.unpack(data)
+        # The engine checks every entry that it uses as it opens. A rule in Python is not run.
         _native.Engine(data, (), (), lambda *_: False)
-        refit_for(self._entries, None)
+        python_rule_entries(self._entries)
         try:
             self._about: dict[str, Any] = json.loads(self._entries["about"])
             start, end = self._about["window"]

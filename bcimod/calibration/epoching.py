@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bcimod import _native, modelfile
-from bcimod.arrays import Floats, Indices
+from bcimod import _native
 from bcimod.calibration.levels import Levels
 from bcimod.calibration.session import Session
 from bcimod.classifiers.rules import linear
+from bcimod.common.arrays import Floats, Indices
 from bcimod.errors import Error
-from bcimod.modelfile import Entries, join_texts
+from bcimod.model import model_file
+from bcimod.model.model_file import Entries, join_texts
 
 Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Probe:
+class Epoching:
     """A session with the windows that it is looked at through."""
 
     session: Session
@@ -61,7 +62,7 @@ class Probe:
         """How long before a trial's end each of its half-overlapping block windows ends."""
         return range(0, max(self.trial_frames - self.block_frames, 0) + 1, self.block_frames // 2)
 
-    def keeping(self, channels: Indices) -> "Probe":
+    def keeping(self, channels: Indices) -> "Epoching":
         return replace(
             self, session=self.session.keeping(channels), levels=self.levels.keeping(channels)
         )
@@ -139,8 +140,8 @@ class Probe:
 
     def _runs(self, model: Entries) -> Iterator[tuple[_native.Engine, Floats, Indices]]:
         names = tuple(self.session.ch_names)
-        classes = modelfile.split_texts(model["classes"])
-        engine = _native.Engine(modelfile.pack(model), classes, names, None)
+        classes = model_file.split_texts(model["classes"])
+        engine = _native.Engine(model_file.pack(model), classes, names, None)
         engine.pause()
         for run in self.session.runs:
             engine._set_rows(run.rows.tolist(), len(run.data))

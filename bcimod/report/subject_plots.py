@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from bcimod.calibration.ar import ArOptions
 from bcimod.evaluation import Document
-from bcimod.evaluation.drawing import DIVERGING, FAINT, INK, WIDTH, label, mark_changes, panels
-from bcimod.evaluation.scalp import draw_weights
+from bcimod.report.drawing import DIVERGING, FAINT, INK, WIDTH, label, mark_changes, panels
+from bcimod.report.scalp import draw_weights
 
 MOST_NAMED_CHANNELS = 64
 

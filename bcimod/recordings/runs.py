@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from bcimod.channels import listing
-from bcimod.errors import Error
+from bcimod.errors import Error, listing
 from bcimod.recordings import Recording
 
 

@@ -1,0 +1,1 @@
+"""What the other packages share: array types, whole files, checked options and blocks."""

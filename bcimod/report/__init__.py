@@ -1,0 +1,1 @@
+"""The numbers of `bcimod.evaluation` as tables, plots and an HTML page."""
