@@ -30,7 +30,29 @@ _CLOSE_TIMEOUT = 1.0
 
 @dataclass(frozen=True)
 class ModelInfo:
-    """What a host needs to know of the served model. docs/protocol.md explains each field."""
+    """What a host needs to know of the served model.
+
+    Attributes
+    ----------
+    classes : tuple of str
+        The names of the classes, in the order of `proba`.
+    cues : dict
+        For each class, the events that start a trial of it.
+    sfreq : float
+        The sampling rate in Hz.
+    ch_names : tuple of str
+        The channels of calibration.
+    needed : tuple of str
+        Those of them that a host must supply.
+    pipeline, adapt : str
+        The pipeline and its adaptation rule.
+    window : tuple of float
+        A trial's start and end, in seconds after its cue.
+    score_scale : float
+        The standard deviation of block scores within calibration's trials.
+    identity : str
+        A digest that a model shares with every state adapted from it.
+    """
 
     classes: tuple[str, ...]
     cues: dict[str, tuple[str, ...]]
@@ -48,23 +70,35 @@ class Client:
     """A stream on `bcimod serve`, with the methods and results of `Decoder`.
 
     If the server restarts, the client carries on by itself, and warns of any learning that was
-    lost. Use it from one thread at a time.
+    lost. Use it from one thread at a time, and close it or use it in a ``with`` statement.
 
     Parameters
     ----------
-    endpoint
+    endpoint : str
         Where the server listens, such as ``"tcp://127.0.0.1:5555"``.
-    sfreq, ch_names
-        The host's sampling rate and channels; by default the model's.
-    stream
-        A name under which the server keeps and resumes learning. Without one the stream is
-        private, and starts from the model.
-    timeout
+    sfreq : float, optional
+        The host's sampling rate in Hz, which must be the model's to a part in a thousand.
+    ch_names : sequence of str, optional
+        The name of each row of the host's blocks. The default is the channels of calibration.
+    stream : str, optional
+        A name under which the server keeps and resumes learning. Without one the stream is private,
+        and starts from the model.
+    timeout : float, default 5.0
         Seconds that a call may take before it raises `Client.Timeout`. It can be changed later.
-    clock
-        ``"trial"`` or ``"self-paced"``.
-    keys
+    clock : {"trial", "self-paced"}, default "trial"
+        Whether to learn once a trial, or at a fixed interval with no need of cues.
+    keys : str or path-like, optional
         This client's file from ``bcimod keys``, if the server has keys.
+
+    Attributes
+    ----------
+    info : ModelInfo
+        A description of the served model.
+
+    Raises
+    ------
+    bcimod.Error
+        If the server refuses these settings or does not answer.
     """
 
     Timeout = Timeout
@@ -136,9 +170,27 @@ class Client:
         return not self._paused
 
     def process(self, block: ArrayLike, events: Events = ()) -> Output:
-        """Decode a block of channels x samples, with its events as (offset, name).
+        """Decode the next block of signal.
 
-        After a `Client.Timeout`, go on with the next block: this one may have arrived.
+        Parameters
+        ----------
+        block : array-like, shape (channels, samples)
+            The signal, in the units of calibration. It may have any number of samples.
+        events : iterable of (int, str), default ()
+            Each event's offset in this block, in samples, and its name.
+
+        Returns
+        -------
+        Output
+            The `score`, `proba` and `label` of the newest window, its `ok` and `flags`, and the
+            `trials` decided in this block.
+
+        Raises
+        ------
+        Client.Timeout
+            If no answer comes in time. Go on with the next block, since this one may have arrived.
+        bcimod.Error
+            If the block or an event is invalid.
         """
         if (
             type(block) is not np.ndarray
@@ -177,7 +229,28 @@ class Client:
     def feedback(
         self, *, error: float | None = None, label: str | None = None, trial: int | None = None
     ) -> bool:
-        """Tell the rule how a trial went, by default the last decided. True if it was used."""
+        """Report on a decided trial. Give either `error` or `label`.
+
+        Parameters
+        ----------
+        error : float, optional
+            The probability that the decision was wrong, from 0 to 1.
+        label : str, optional
+            The trial's true class.
+        trial : int, optional
+            The trial's id. The default is the last one decided.
+
+        Returns
+        -------
+        bool
+            Whether the rule learned from it. It does not if it has no use for such feedback, if
+            learning is paused, if the trial was not ok, or if the next cue has come since.
+
+        Raises
+        ------
+        bcimod.Error
+            If an argument is invalid, or no such trial has been decided.
+        """
         request = {"op": "feedback", "error": error, "label": label, "trial": trial}
         return bool(self._call(request)["used"])
 
@@ -195,16 +268,33 @@ class Client:
         self._samples = 0
 
     def reset(self) -> None:
-        """Go back to the model."""
+        """Forget what has been learned, and number trials from 0 again."""
         self._call({"op": "reset"})
         self._samples = self._next_trial = 0
 
     def state(self) -> Model:
-        """The adapted state, as a new model."""
+        """Copy what has been learned so far.
+
+        Returns
+        -------
+        Model
+            A new model, from which another decoder can go on.
+        """
         return Model._from_bytes(self._call({"op": "state"})["data"])
 
     def save(self, path: PathLike) -> None:
-        """Write the adapted state as a model file, on this machine."""
+        """Write what has been learned as a new model, on the client's machine.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write or replace.
+
+        Raises
+        ------
+        bcimod.Error
+            If it cannot be written. A file already there stays intact.
+        """
         self.state().save(path)
 
     def close(self) -> None:

@@ -20,6 +20,7 @@ from bcimod.calibration.pipeline import CommonOptions, Pipeline, Product, cross_
 from bcimod.calibration.session import Classes, Session, gather, parse_classes
 from bcimod.classifiers.rules import RuleOptions, find_rule
 from bcimod.common.arrays import Indices
+from bcimod.common.docstrings import document_options
 from bcimod.common.options import pick
 from bcimod.errors import Error, listing
 from bcimod.model import Model, model_file
@@ -40,7 +41,14 @@ PIPELINES = {
     "ar": Recipe(Ar, ArOptions, "none"),
 }
 
+# Every option of `calibrate`, by what it configures.
+OPTION_KINDS = {name: spec.options for name, spec in PIPELINES.items()} | {
+    "every pipeline": CommonOptions,
+    "the rules": RuleOptions,
+}
 
+
+@document_options(OPTION_KINDS)
 def calibrate(
     recordings: Recording | Iterable[Recording],
     classes: Classes,
@@ -51,10 +59,38 @@ def calibrate(
 ) -> Model:
     """Fit a decoder to cued trials.
 
-    `classes` maps each class to the event, or the list of events, that cues it. `pipeline` is
-    "auto", "csp" or "ar": by default "auto", or "csp" if `adapt` names a rule. `band` is in Hz and
-    `window` in seconds after the cue. docs/calibration.md lists these and the other options; one
-    that is None takes its default.
+    Parameters
+    ----------
+    recordings : Recording or iterable of Recording
+        The calibration runs, in order of time and at one sampling rate.
+    classes : mapping
+        Each class's name, with the event or list of events that cues it, as in ``{"left": "T1",
+        "right": "T2"}``. There may be 2 to 32 classes, with at least 5 trials each. With two, a
+        positive score means the second.
+    pipeline : {"auto", "csp", "ar"}, optional
+        The features: a filter bank in tangent space, common spatial patterns, or the autoregressive
+        spectra of Spüler et al. (2012). The default is "auto", or "csp" if `adapt` names a rule.
+    adapt : str, optional
+        The adaptation rule, from those that `AdaptiveLDA` lists. The default is "pmean" for csp and
+        "none" for ar. The auto pipeline has its own rule and rates.
+    **options
+        Any of the other parameters below. None stands for the default, except that
+        ``shrinkage=None`` means no shrinkage.
+
+    Returns
+    -------
+    Model
+        The decoder. Its `calibration` holds the cross-validated accuracy.
+
+    Other Parameters
+    ----------------
+    {options}
+
+    Raises
+    ------
+    bcimod.Error
+        If an option or event is unknown, a value is out of range, or a class has too few healthy
+        trials.
     """
     name = pipeline if pipeline is not None else "auto" if adapt in (None, "auto") else "csp"
     if not (isinstance(name, str) and name in PIPELINES):

@@ -10,7 +10,7 @@ from bcimod import _native
 from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.laplacian import Table, laplacian_entries, switch_or_table
 from bcimod.calibration.normalisers import NORMALISERS, Normaliser, by_components, by_rank
-from bcimod.calibration.pipeline import Product
+from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, Product
 from bcimod.calibration.resampling import resampling_entries, resampling_ratio
 from bcimod.classifiers.rolling_pca import RollingPCA, usual_count
 from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, start_rule
@@ -25,31 +25,59 @@ MOST_TO_ADAPT = 256  # and those whose covariance is factored within a live bloc
 
 @dataclass(frozen=True)
 class ArOptions(Options):
-    band: tuple[float, float] = option((1.0, 40.0), span, "ar: the first and last bin, in Hz")
-    window: tuple[float, float] = option((0.5, 3.5), span, "START,END in seconds after the cue")
-    resample: float | None = option(None, number(1), "ar: a lower sampling rate to work at, in Hz")
+    band: tuple[float, float] = option((1.0, 40.0), span, BAND_SUMMARY)
+    window: tuple[float, float] = option((0.5, 3.5), span, WINDOW_SUMMARY)
+    resample: float | None = option(
+        None, number(1), "For ar, a lower sampling rate to work at, in Hz."
+    )
     laplacian: bool | Table = option(
-        True, switch_or_table, "ar: true, false, or a JSON file of each channel's neighbours"
+        True,
+        switch_or_table,
+        "For ar, whether to apply a small Laplacian, or a table of each channel's neighbours: a "
+        "dict in Python, or a JSON file on the command line.",
     )
-    order: int = option(16, whole(1, 1024), "ar: of the autoregressive model")
-    bin_width: float = option(2.0, number(1e-3), "ar: in Hz")
-    evaluations: int = option(15, whole(1, 1024), "ar: points of the spectrum in each bin")
-    normaliser: str = option("pcanorm", choice(*NORMALISERS), f"ar: {', '.join(NORMALISERS)}")
+    order: int = option(16, whole(1, 1024), "For ar, the order of the autoregressive model.")
+    bin_width: float = option(2.0, number(1e-3), "For ar, the width of a frequency bin, in Hz.")
+    evaluations: int = option(
+        15,
+        whole(1, 1024),
+        "For ar, the number of points at which the spectrum is evaluated in each bin.",
+    )
+    normaliser: str = option(
+        "pcanorm",
+        choice(*NORMALISERS),
+        "For ar, how features are reduced and their drift removed: by principal components "
+        "(pcanorm, pcapoly, pcaonly) or by r² ranking (poly, baseline).",
+    )
     components: int | None = option(
-        None, whole(1), "ar: principal components; by default a quarter of the trials, up to 100"
+        None,
+        whole(1),
+        "For ar, the number of principal components. Unless told, it is a quarter of the trials,"
+        " up to 100.",
     )
-    robust: bool = option(False, switch, "ar: leave outlying trials out of the components")
+    robust: bool = option(
+        False, switch, "For ar, whether to leave outlying trials out of the principal components."
+    )
     features: int | None = option(
-        None, whole(1), "ar: the best by r² to keep, for baseline and poly; by default 1000"
+        None,
+        whole(1),
+        "For ar with baseline or poly, the number of features kept by r². Unless told, it is "
+        "1000, or fewer for a rule that adapts a covariance.",
     )
-    history: int = option(15, whole(1, 1000), "ar: the previous trials that normalise a trial")
+    history: int = option(
+        15, whole(1, 1000), "For ar, the number of previous trials by which a trial is normalised."
+    )
     taper: str = option(
-        "rectangular", choice("rectangular", "half-hann"), "ar: rectangular or half-hann"
+        "rectangular",
+        choice("rectangular", "half-hann"),
+        "For ar, the weights of those previous trials: rectangular or half-hann.",
     )
     classifier: str | None = option(
-        None, choice("svm", "lda"), "ar: svm or lda; by default svm, or lda if a rule adapts it"
+        None,
+        choice("svm", "lda"),
+        "For ar, the classifier: svm or lda. Unless told, it is svm, or lda if a rule adapts it.",
     )
-    cost: float = option(1.0, number(1e-9, 1e3), "ar: the SVM's C")
+    cost: float = option(1.0, number(1e-9, 1e3), "For ar, the SVM's penalty C.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -10,7 +10,7 @@ import numpy as np
 
 from bcimod.calibration import tangent
 from bcimod.calibration.epoching import Epoching, Span
-from bcimod.calibration.pipeline import Product, folds
+from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, Product, folds
 from bcimod.calibration.spatial import filter_bank, reject_by_variance, trial_covariances
 from bcimod.classifiers.rules import RuleOptions, linear, waiting_trials
 from bcimod.common.arrays import Floats, Indices
@@ -31,10 +31,8 @@ CLASS_MEMORY = 200
 
 @dataclass(frozen=True)
 class AutoOptions(Options):
-    band: Span | None = option(None, span, "LOW,HIGH in Hz; csp also takes auto")
-    window: Span = option(
-        (0.5, 3.5), span, "START,END in seconds after the cue; csp also takes auto"
-    )
+    band: Span | None = option(None, span, BAND_SUMMARY)
+    window: Span = option((0.5, 3.5), span, WINDOW_SUMMARY)
 
 
 class Auto:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bcimod import _native
 from bcimod.calibration.epoching import Epoching, Span
-from bcimod.calibration.pipeline import Product, folds
+from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, Product, folds
 from bcimod.calibration.spatial import (
     Covariances,
     common_spatial_patterns,
@@ -31,15 +31,25 @@ WINDOWS = ((0.5, 3.5), (0.5, 2.5), (1.0, 3.0), (1.5, 3.5), (0.5, 2.0))
 
 @dataclass(frozen=True)
 class CspOptions(Options):
-    band: Span | str = option(BANDS[0], or_auto(span), "LOW,HIGH in Hz; csp also takes auto")
-    window: Span | str = option(
-        WINDOWS[0], or_auto(span), "START,END in seconds after the cue; csp also takes auto"
+    band: Span | str = option(BANDS[0], or_auto(span), BAND_SUMMARY)
+    window: Span | str = option(WINDOWS[0], or_auto(span), WINDOW_SUMMARY)
+    filters: int = option(
+        3,
+        whole(1, 64),
+        "For csp, the number of spatial filters from each end of the eigenvalue spectrum.",
     )
-    filters: int = option(3, whole(1, 64), "csp: filters from each end of the spectrum")
-    normalised: bool = option(False, switch, "csp: take each variance as a share of their sum")
-    reject: bool = option(True, switch, "csp: leave out trials and channels of odd variance")
-    best_pair: bool = option(False, switch, "csp: keep only the two classes that differ most")
-    sub_windows: int = option(1, whole(1, 100), "csp with (b)iwlda: windows to cut from each trial")
+    normalised: bool = option(
+        False, switch, "For csp, whether to divide each variance by their sum before the logarithm."
+    )
+    reject: bool = option(
+        True, switch, "For csp, whether to leave out trials and channels of outlying variance."
+    )
+    best_pair: bool = option(
+        False, switch, "For csp, whether to keep only the two classes that are told apart best."
+    )
+    sub_windows: int = option(
+        1, whole(1, 100), "For csp with iwlda or biwlda, the number of windows cut from each trial."
+    )
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,31 @@ from bcimod.common.arrays import Floats, Indices
 from bcimod.common.options import Options, names, number, option
 from bcimod.model.model_file import Entries
 
+# Every pipeline has these two options, and each has one flag.
+BAND_SUMMARY = (
+    "The low and high edge of the frequency band, in Hz. The auto pipeline takes 8 to 35 unless "
+    "told. For ar, these are the first and last bin. For csp, 'auto' chooses by cross-validation."
+)
+WINDOW_SUMMARY = (
+    "The start and end of a trial, in seconds after its cue. For csp, 'auto' chooses by "
+    "cross-validation."
+)
+
 
 @dataclass(frozen=True)
 class CommonOptions(Options):
-    channels: tuple[str, ...] | None = option(None, names, "the channels to use; by default all")
-    block_window: float = option(1.0, number(0.01), "seconds of signal behind a block's score")
-    hop: float = option(0.25, number(0.01), "self-paced: seconds between learning steps")
-    memory: float = option(60.0, number(1), "self-paced: seconds that the mean looks back")
+    channels: tuple[str, ...] | None = option(
+        None, names, "The names of the channels to use. All are used unless some are named."
+    )
+    block_window: float = option(
+        1.0, number(0.01), "The seconds of signal from which each block's score is computed."
+    )
+    hop: float = option(
+        0.25, number(0.01), "The seconds between learning steps on the self-paced clock."
+    )
+    memory: float = option(
+        60.0, number(1), "The time constant of the pooled mean on the self-paced clock, in seconds."
+    )
 
 
 @dataclass(frozen=True)

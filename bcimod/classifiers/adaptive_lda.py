@@ -14,21 +14,36 @@ from bcimod.classifiers.estimators import NotFitted, one_line_errors
 from bcimod.classifiers.feedback import evidence
 from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, python_step, start_rule
 from bcimod.common.arrays import Floats
+from bcimod.common.docstrings import document_options
 from bcimod.common.options import pick
 from bcimod.errors import Error
 from bcimod.model import model_file
 from bcimod.model.model_file import Entries
 
 
+@document_options({"AdaptiveLDA": RuleOptions})
 class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Linear discriminant analysis that goes on learning, by a rule from the literature.
 
     `fit` calibrates it and `update` adapts it by one trial; predicting never changes it. A pickle
-    or a deep copy keeps what it has learned. docs/methods.md gives each rule, its paper and its
-    parameters; a rule ignores those of the others. They take effect at the next `fit`.
+    or a deep copy keeps what it has learned. A rule ignores the parameters of the other rules, and
+    a changed parameter takes effect at the next `fit`.
 
-    After `fit`, `classes_` holds the sorted classes, and `coef_` and `intercept_` the present
-    linear function, shaped as in scikit-learn.
+    Parameters
+    ----------
+    rule : str, default "cmac"
+        One of "none", "pmean", "pmean-gcov", "scaling", "supervised", "mean" and "initial-bias"
+        (Vidaurre et al., 2011); "cmac", "csem" and "alda" (Llera et al., 2012); "incremental" (Gan,
+        2006); or "iwlda" and "biwlda" (Li et al., 2010). docs/methods.md compares them and has the
+        full references.
+    {options}
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The classes, sorted.
+    n_features_in_ : int
+        The number of features seen by `fit`.
     """
 
     def __init__(
@@ -51,7 +66,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         bags: int = RuleOptions.bags,
         bag_share: float = RuleOptions.bag_share,
         refit_seed: int = RuleOptions.refit_seed,
-        swap_delay: int = 0,  # no signal is waiting here
+        swap_delay: int = 0,  # with no live signal to hold up, a refit is used at once
     ) -> None:
         self.rule = rule
         self.rate = rate
@@ -73,7 +88,25 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.swap_delay = swap_delay
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> "AdaptiveLDA":
-        """Calibrate on trials x features, in order of time. If it is refused, nothing changes."""
+        """Calibrate, and forget any earlier adaptation.
+
+        Parameters
+        ----------
+        X : array-like, shape (trials, features)
+            The feature vectors, in order of time.
+        y : array-like, shape (trials,)
+            The class of each.
+
+        Returns
+        -------
+        AdaptiveLDA
+            This classifier.
+
+        Raises
+        ------
+        bcimod.Error
+            If the data or a parameter is invalid. Nothing changes then.
+        """
         rule = find_rule(self.rule)
         options = RuleOptions(**pick(RuleOptions, vars(self)))
         with one_line_errors():
@@ -95,11 +128,26 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def update(self, x: ArrayLike, label: object = None, error: float | None = None) -> bool:
-        """One step of the rule on one feature vector.
+        """Take one step of the rule, which uses what feedback it can, the label first.
 
-        `label` is its true class, and `error` the probability that `predict` is wrong about it
-        now. A rule takes what it has a use for, the label first. Returns False if there is no
-        step to take: the rule is "none", or needs a label and got none.
+        Parameters
+        ----------
+        x : array-like, shape (features,) or (1, features)
+            One trial's feature vector.
+        label : object, optional
+            Its true class, one of `classes_`.
+        error : float, optional
+            The probability that `predict` is wrong about it now, from 0 to 1.
+
+        Returns
+        -------
+        bool
+            False if there is no step to take: the rule is "none", or needs a label and got none.
+
+        Raises
+        ------
+        bcimod.Error
+            If an argument is invalid or `fit` has not been called. Nothing changes then.
         """
         classifier = self._fitted()
         if label is None and error is None:
@@ -112,23 +160,61 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self._learns and (index >= 0 or not self._needs_label)
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """With two classes a score per trial, positive for `classes_[1]`; else one per class."""
+        """Score trials, without adapting.
+
+        Parameters
+        ----------
+        X : array-like, shape (trials, features)
+            The feature vectors.
+
+        Returns
+        -------
+        ndarray, shape (trials,) or (trials, classes)
+            With two classes, a score that is positive for ``classes_[1]``. With more, a logit for
+            each class.
+        """
         logits = self._logits(X)
         return logits[:, 1] - logits[:, 0] if len(self.classes_) == 2 else logits
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Classify trials, without adapting.
+
+        Parameters
+        ----------
+        X : array-like, shape (trials, features)
+            The feature vectors.
+
+        Returns
+        -------
+        ndarray, shape (trials,)
+            The most probable class of each.
+        """
         winners = self._logits(X).argmax(axis=1)
         return np.asarray(self.classes_[winners])
 
     def predict_proba(self, X: ArrayLike) -> Floats:
+        """Estimate the probabilities of the classes, without adapting.
+
+        Parameters
+        ----------
+        X : array-like, shape (trials, features)
+            The feature vectors.
+
+        Returns
+        -------
+        ndarray, shape (trials, classes)
+            The probabilities, in the order of `classes_`.
+        """
         return np.asarray(softmax(self._logits(X), axis=1))
 
     @property
     def coef_(self) -> Floats:
+        """The present weights, of shape (classes, features), or (1, features) for two classes."""
         return self._linear_function()[0]
 
     @property
     def intercept_(self) -> Floats:
+        """The present bias, of shape (classes,), or (1,) for two classes."""
         return self._linear_function()[1]
 
     def _linear_function(self) -> tuple[Floats, Floats]:

@@ -13,16 +13,32 @@ from bcimod.classifiers.estimators import NotFitted, one_line_errors
 from bcimod.classifiers.robust_pca import regular_trials
 from bcimod.classifiers.rolling_baseline import TRENDS, normalise_training, trend_weights
 from bcimod.common.arrays import Floats
+from bcimod.common.docstrings import document_options
 from bcimod.common.options import Options, choice, option, pick, switch, whole
 from bcimod.errors import Error
 
 
 @dataclass(frozen=True)
 class _Parameters(Options):
-    n_components: int | None = option(None, whole(1), "")
-    history: int = option(15, whole(0, 1000), "")
-    trend: str = option(TRENDS[0], choice(*TRENDS), "")
-    robust: bool = option(False, switch, "")
+    n_components: int | None = option(
+        None,
+        whole(1),
+        "The number of components. Unless told, it is a quarter of the trials, up to 100, or 50 "
+        "if robust. No more are kept than the rank of the training set, nor, if robust, than "
+        "half its trials.",
+    )
+    history: int = option(
+        15,
+        whole(0, 1000),
+        "The number of previous trials that give the trend. With 0 this is plain PCA.",
+    )
+    trend: str = option(
+        TRENDS[0],
+        choice(*TRENDS),
+        "What is subtracted: the 'rectangular' or 'half-hann' mean of the previous trials, or "
+        "what a 'cubic' through them predicts.",
+    )
+    robust: bool = option(False, switch, "Whether to leave outlying trials out of the components.")
 
 
 def usual_count(trials: int, most: int = 100) -> int:
@@ -30,18 +46,28 @@ def usual_count(trials: int, most: int = 100) -> int:
     return max(1, min(trials // 4, most))
 
 
+@document_options({"RollingPCA": _Parameters})
 class RollingPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Principal components, each minus its trend over the trials before (Spüler et al., 2012).
 
-    Rows are trials in order of time, so never shuffle them. `trend` is the "rectangular" or
-    "half-hann" mean of the previous `history` trials, or what a "cubic" through them predicts.
-    With `history=0` this is plain PCA. `robust` leaves outlying trials out of the components.
+    Rows are trials in order of time, so never shuffle them.
 
-    `n_components` is by default a quarter of the trials, up to 100, or 50 if `robust`. No more are
-    kept than the rank of the training set, nor, if `robust`, than half its trials.
+    Parameters
+    ----------
+    {options}
 
-    After `fit`, `components_` is `n_components_` x features, `mean_` is their origin, and `buffer_`
-    holds the components of the last `history` trials, oldest first, which `weights_` sums.
+    Attributes
+    ----------
+    n_components_ : int
+        The number of components kept.
+    components_ : ndarray, shape (components, features)
+        The principal axes.
+    mean_ : ndarray, shape (features,)
+        Their origin.
+    buffer_ : ndarray, shape (history, components)
+        The components of the last trials, oldest first.
+    weights_ : ndarray, shape (history,)
+        The trend is ``weights_ @ buffer_``.
     """
 
     def __init__(
@@ -58,15 +84,50 @@ class RollingPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         self.robust = robust
 
     def fit(self, X: ArrayLike, y: object = None) -> "RollingPCA":
-        """Find the components of trials x features, and fill the buffer from the last trials."""
+        """Find the components, and fill the buffer from the last trials.
+
+        Parameters
+        ----------
+        X : array-like, shape (trials, features)
+            At least two feature vectors, in order of time.
+        y : object, optional
+            Ignored.
+
+        Returns
+        -------
+        RollingPCA
+            This transformer.
+
+        Raises
+        ------
+        bcimod.Error
+            If the data or a parameter is invalid, or the features never vary.
+        """
         self.fit_transform(X)
         return self
 
     def fit_transform(self, X: ArrayLike, y: object = None) -> Floats:
         """Fit, and return what a classifier should be trained on.
 
-        The first `history` trials are normalised by one another. In that it differs from
-        `fit(X).transform(X)`, which takes them to follow the last.
+        The first `history` trials are normalised by one another. This differs from
+        ``fit(X).transform(X)``, which treats them as if they came after the last trial.
+
+        Parameters
+        ----------
+        X : array-like, shape (trials, features)
+            At least two feature vectors, in order of time.
+        y : object, optional
+            Ignored.
+
+        Returns
+        -------
+        ndarray, shape (trials, components)
+            The normalised components.
+
+        Raises
+        ------
+        bcimod.Error
+            If the data or a parameter is invalid, or the features never vary.
         """
         given = _Parameters(**pick(_Parameters, vars(self)))
         weights = trend_weights(given.trend, given.history)
@@ -87,7 +148,17 @@ class RollingPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
     def transform(self, X: ArrayLike) -> Floats:
         """Normalise trials that follow those in the buffer, each by the ones before it.
 
-        Gives what `update` would for each row in turn, but changes nothing.
+        This gives what `update` would for each row in turn, but changes nothing.
+
+        Parameters
+        ----------
+        X : array-like, shape (trials, features)
+            The feature vectors.
+
+        Returns
+        -------
+        ndarray, shape (trials, components)
+            The normalised components.
         """
         buffer = self._buffer().copy()
         with one_line_errors():
@@ -95,9 +166,22 @@ class RollingPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         return _native.rolling_pca(self.components_, self._offset, self.weights_, buffer, x)
 
     def update(self, x: ArrayLike) -> Floats:
-        """The live step: normalise one feature vector, then take it into the buffer.
+        """Normalise one live trial, then add it to the buffer.
 
-        One that is refused leaves the buffer as it was.
+        Parameters
+        ----------
+        x : array-like, shape (features,)
+            The trial's feature vector.
+
+        Returns
+        -------
+        ndarray, shape (components,)
+            The normalised components.
+
+        Raises
+        ------
+        bcimod.Error
+            If `x` is invalid or `fit` has not been called. The buffer stays as it was.
         """
         buffer = self._buffer()
         row = x if isinstance(x, np.ndarray) else _as_array(x)

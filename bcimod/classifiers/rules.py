@@ -35,33 +35,89 @@ def _shrinkage(value: object) -> object:
 
 @dataclass(frozen=True)
 class RuleOptions(Options):
-    rate: float = option(0.05, number(0, 1), "how far a trial moves the pooled or class means")
-    diff_rate: float = option(0.005, number(0, 1), "cmac: the same for the means' difference")
-    cov_rate: float = option(0.01, number(0, 1, below=True), "the same for the covariance")
-    shrinkage: float | str | None = option("auto", _shrinkage, "of the covariance: 0 to 1, or auto")
-    centred: bool = option(True, switch, "cmac: false takes equation 14 as it is printed")
-    form: str = option("lda", choice("lda", "bayesian"), "incremental: lda or bayesian")
+    rate: float = option(
+        0.05,
+        number(0, 1),
+        "How far one trial moves the pooled mean or the class means, from 0 to 1.",
+    )
+    diff_rate: float = option(
+        0.005,
+        number(0, 1),
+        "For cmac, how far one trial moves the difference of the class means, from 0 to 1.",
+    )
+    cov_rate: float = option(
+        0.01, number(0, 1, below=True), "How far one trial moves the covariance, from 0 to under 1."
+    )
+    shrinkage: float | str | None = option(
+        "auto",
+        _shrinkage,
+        "How far calibration's covariances are shrunk towards their diagonal, from 0 to 1. "
+        "'auto' takes Ledoit and Wolf's amount.",
+    )
+    centred: bool = option(
+        True,
+        switch,
+        "For cmac, whether to subtract the pooled mean in equation 14 of Llera et al. (2012). "
+        "False takes the equation as printed.",
+    )
+    form: str = option(
+        "lda",
+        choice("lda", "bayesian"),
+        "For incremental, the classifier: lda, or bayesian with a covariance for each class.",
+    )
     teacher: str = option(
         "clusters",
         choice("clusters", "output", "labels"),
-        "incremental: clusters, output or labels",
+        "For incremental, what gives a trial its class: clusters (the nearest class mean), "
+        "output (the decision) or labels.",
     )
-    gate: float = option(0.0, number(0, 1), "incremental: the least probability to learn from")
+    gate: float = option(
+        0.0,
+        number(0, 1),
+        "For incremental, the least probability of a decision at which an unlabelled trial is "
+        "learned from.",
+    )
     first_trials: int | None = option(
-        None, whole(2, 10_000), "the trials to wait for: 20 for initial-bias, 40 for (b)iwlda"
+        None,
+        whole(2, 10_000),
+        "The number of trials to collect before adapting once. Unless told, it is 20 for "
+        "initial-bias and 40 for iwlda and biwlda.",
     )
-    last_trials: int = option(60, whole(4, 10_000), "alda: the trials that it looks back on")
+    last_trials: int = option(
+        60, whole(4, 10_000), "For alda, the number of recent trials to which EM is fitted."
+    )
     importance: str = option(
-        "kliep", choice("kliep", "ulsif", "equal"), "(b)iwlda: kliep, ulsif or equal weights"
+        "kliep",
+        choice("kliep", "ulsif", "equal"),
+        "For iwlda and biwlda, how importance weights are estimated: kliep, ulsif or equal.",
     )
-    regulariser: str = option("ridge", choice(*STRENGTHS), "(b)iwlda: ridge or flattening")
+    regulariser: str = option(
+        "ridge",
+        choice(*STRENGTHS),
+        "For iwlda and biwlda, the regulariser: ridge, or flattening of the weights.",
+    )
     strength: float | str = option(
-        "auto", or_auto(number(0, 1e12)), "(b)iwlda: the regulariser's λ, or auto"
+        "auto",
+        or_auto(number(0, 1e12)),
+        "For iwlda and biwlda, the regulariser's strength. 'auto' chooses by importance-weighted"
+        " cross-validation.",
     )
-    bags: int = option(30, whole(1, 1000), "biwlda: the classifiers to average")
-    bag_share: float = option(0.8, number(0.1, 1), "biwlda: the share of the trials in each")
-    refit_seed: int = option(0, whole(0, 2**32 - 1), "(b)iwlda: seeds the kernels and the bags")
-    swap_delay: int = option(2, whole(0, 10_000), "(b)iwlda: trials from the refit to its use")
+    bags: int = option(30, whole(1, 1000), "For biwlda, the number of classifiers to average.")
+    bag_share: float = option(
+        0.8,
+        number(0.1, 1),
+        "For biwlda, the share of the trials that each classifier is fitted to.",
+    )
+    refit_seed: int = option(
+        0,
+        whole(0, 2**32 - 1),
+        "For iwlda and biwlda, the seed that draws the kernel centres and the bags.",
+    )
+    swap_delay: int = option(
+        2,
+        whole(0, 10_000),
+        "For iwlda and biwlda, the number of trials from the start of the refit to its use.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

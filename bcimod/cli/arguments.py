@@ -8,9 +8,8 @@ from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
 
-from bcimod.calibration import PIPELINES
-from bcimod.calibration.pipeline import CommonOptions
-from bcimod.classifiers.rules import RuleOptions
+from bcimod.calibration import OPTION_KINDS
+from bcimod.common.docstrings import describe_defaults
 from bcimod.common.files import read_bytes
 from bcimod.errors import Error
 
@@ -37,7 +36,7 @@ def _classes(text: str) -> dict[str, list[str]]:
 
 def _option_fields() -> Iterator["Field[Any]"]:
     seen = set()
-    for kind in (*(recipe.options for recipe in PIPELINES.values()), CommonOptions, RuleOptions):
+    for kind in OPTION_KINDS.values():
         for each in fields(kind):
             if each.name not in seen:
                 seen.add(each.name)
@@ -46,16 +45,20 @@ def _option_fields() -> Iterator["Field[Any]"]:
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     """A flag for each option of `calibrate`."""
-    group = parser.add_argument_group("calibration options")
+    group = parser.add_argument_group(
+        "calibration options", "Write a pair or a list with commas, as in --band 8,30."
+    )
     for each in _option_fields():
         is_switch = isinstance(each.default, bool)
+        default = describe_defaults(OPTION_KINDS, each.name)
+        summary = each.metadata["summary"] + ("" if default == "None" else f" Default: {default}.")
         group.add_argument(
             f"--{each.name.replace('_', '-')}",
             dest=f"option_{each.name}",
             metavar="BOOL" if is_switch else "VALUE",
             nargs="?" if is_switch else None,
             const="true" if is_switch else None,
-            help=each.metadata["summary"].replace("%", "%%"),
+            help=summary.replace("%", "%%"),
         )
 
 

@@ -16,7 +16,11 @@ Check = Callable[[Any], Any]
 
 
 def option(default: Any, check: Check, summary: str) -> Any:
-    """A field of an `Options` dataclass. A default of None means that it is worked out."""
+    """A field of an `Options` dataclass. A default of None is worked out from the data.
+
+    `summary` is one or more whole sentences. They become the help of the option's flag and its
+    entry in docstrings, both of which add the default.
+    """
     return field(default=default, metadata={"check": check, "summary": summary})
 
 

@@ -17,11 +17,26 @@ CLOCKS = ("trial", "self-paced")
 
 
 class Decoder(_native.Engine):
-    """Classifies a stream block by block, and adapts its own copy of `model`.
+    """Classifies a stream block by block, and adapts its own copy of a model.
 
-    `sfreq` and `ch_names` describe the host's blocks, and are by default those of calibration.
-    With `clock="trial"` it learns once a trial; with `"self-paced"`, on a fixed hop.
     Use one decoder from one thread at a time.
+
+    Parameters
+    ----------
+    model : Model
+        The model to start from.
+    sfreq : float, optional
+        The host's sampling rate in Hz, which must be the model's to a part in a thousand.
+    ch_names : sequence of str, optional
+        The name of each row of the host's blocks. The default is the channels of calibration.
+    clock : {"trial", "self-paced"}, default "trial"
+        Whether to learn once a trial, or at a fixed interval with no need of cues.
+
+    Raises
+    ------
+    bcimod.Error
+        If the rate differs from the model's, a channel is missing, or the rule cannot use this
+        clock.
     """
 
     def __init__(
@@ -56,11 +71,27 @@ class Decoder(_native.Engine):
     def feedback(
         self, *, error: float | None = None, label: str | None = None, trial: int | None = None
     ) -> bool:
-        """Report on a decided trial, by default the last: its true class, or the probability that
-        the decision was wrong.
+        """Report on a decided trial. Give either `error` or `label`.
 
-        Returns whether the rule learned from it. It does not if it has no use for such feedback,
-        if learning is paused, if the trial was not ok, or if the next cue has come since.
+        Parameters
+        ----------
+        error : float, optional
+            The probability that the decision was wrong, from 0 to 1.
+        label : str, optional
+            The trial's true class.
+        trial : int, optional
+            The trial's id. The default is the last one decided.
+
+        Returns
+        -------
+        bool
+            Whether the rule learned from it. It does not if it has no use for such feedback, if
+            learning is paused, if the trial was not ok, or if the next cue has come since.
+
+        Raises
+        ------
+        bcimod.Error
+            If an argument is invalid, or no such trial has been decided.
         """
         if (error is None) == (label is None):
             raise Error("feedback takes either an error probability or a label")
@@ -77,11 +108,28 @@ class Decoder(_native.Engine):
         return self._feedback(number, index, probability)
 
     def state(self) -> Model:
-        """What it has learned, as a new model."""
+        """Copy what has been learned so far.
+
+        Returns
+        -------
+        Model
+            A new model, from which another decoder can go on.
+        """
         return Model(self._snapshot()())
 
     def save(self, path: PathLike) -> None:
-        """Write what it has learned as a new model."""
+        """Write what has been learned as a new model.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write or replace.
+
+        Raises
+        ------
+        bcimod.Error
+            If it cannot be written. A file already there stays intact.
+        """
         self.state().save(path)
 
     def _snapshot(self) -> Callable[[], bytes]:

@@ -36,7 +36,20 @@ class Target(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """One entry per trial, damaged ones included. `predicted` is None where nothing was said."""
+    """The result of `replay`, with an entry for each trial, damaged ones included.
+
+    Attributes
+    ----------
+    labels : list of str
+        The class that was cued.
+    predicted : list of str or None
+        The class that was decided, or None if there was no decision.
+    scores : ndarray, shape (trials,)
+        With two classes, the log odds of the second. With more, those of the winner over the
+        runner-up.
+    accuracy : float
+        The share of correct trials, from 0 to 1. One with no decision counts as wrong.
+    """
 
     labels: list[str]
     predicted: list[str | None]
@@ -63,10 +76,33 @@ def replay(
     feedback: Feedback = None,
     seed: int = 0,
 ) -> Replay:
-    """Play each recording as one run, in blocks of `block` samples, to one fresh decoder.
+    """Play recordings to one fresh decoder, exactly as a live host would.
 
-    With `feedback="labels"`, each decision is followed by its true class. With a pair such as
-    (2.5, 5), the simulated error signal of Llera et al. (2012) follows, drawn from `seed`.
+    Parameters
+    ----------
+    model : Model
+        The model to start from.
+    recordings : Recording or iterable of Recording
+        The runs, in order of time. Learning carries over from one to the next.
+    block : int, default 16
+        The samples in each block. Trial decisions do not depend on it.
+    clock : {"trial", "self-paced"}, default "trial"
+        Whether to learn once a trial, or at a fixed interval with no need of cues.
+    feedback : "labels" or (float, float), optional
+        What follows each decision: its true class, or the simulated error signal of Llera et al.
+        (2012), drawn from a beta distribution with these two shapes, such as (2.5, 5).
+    seed : int, default 0
+        The seed of the simulated error signal.
+
+    Returns
+    -------
+    Replay
+        The `labels`, `predicted` and `scores` of the trials, and the `accuracy`.
+
+    Raises
+    ------
+    bcimod.Error
+        If a recording has another rate or lacks a channel, or there is no complete trial.
     """
     require_model(model)
     decoder = Decoder(model, ch_names=model._needed, clock=clock)

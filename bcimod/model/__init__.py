@@ -15,7 +15,20 @@ from bcimod.model.shapes import python_rule_entries
 
 
 class Model:
-    """What `calibrate`, `load` and `Decoder.state` return. It never changes."""
+    """A calibrated decoder, fresh or adapted. It never changes, and can be pickled.
+
+    Get one from `calibrate`, `load` or `Decoder.state`.
+
+    Parameters
+    ----------
+    data : bytes
+        The contents of a model file.
+
+    Raises
+    ------
+    bcimod.Error
+        If they are damaged.
+    """
 
     def __init__(self, data: bytes) -> None:
         self._data = data
@@ -39,7 +52,18 @@ class Model:
         return self._data
 
     def save(self, path: PathLike) -> None:
-        """Write the model to one file. If that fails, a file already there stays whole."""
+        """Write the model to one file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write or replace.
+
+        Raises
+        ------
+        bcimod.Error
+            If it cannot be written. A file already there stays intact.
+        """
         write_atomically(path, self._data)
 
     @property
@@ -59,6 +83,7 @@ class Model:
 
     @property
     def sfreq(self) -> float:
+        """The sampling rate of calibration, in Hz."""
         return self._number("sfreq")
 
     @property
@@ -68,6 +93,7 @@ class Model:
 
     @property
     def pipeline(self) -> str:
+        """The pipeline that computes its features, such as "auto" or "csp"."""
         return split_texts(self._entries["pipeline"])[0]
 
     @property
@@ -118,7 +144,23 @@ class Model:
 
 
 def load(path: PathLike) -> Model:
-    """Read a model that `Model.save` or `Decoder.save` wrote."""
+    """Read a model that `Model.save` or `Decoder.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The model file.
+
+    Returns
+    -------
+    Model
+        The model, with any learning that was saved in it.
+
+    Raises
+    ------
+    bcimod.Error
+        If the file cannot be read, is not a model, or is damaged.
+    """
     data = read_bytes(path)
     try:
         return Model(data)

@@ -30,8 +30,22 @@ _READERS = {
 def read(path: PathLike) -> Recording:
     """Read an EDF, BDF, GDF, BrainVision, FIF, XDF, BCI2000 or OpenViBE recording.
 
-    The extension, in any case, gives the format. Voltages come in µV, gaps as NaN, and trigger
-    channels as events. A file that was cut off gives its whole records and a warning.
+    A file that was cut off gives its complete records and a warning.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. Its extension, in upper or lower case, gives the format.
+
+    Returns
+    -------
+    Recording
+        Voltages come in µV, gaps as NaN, and trigger channels as events.
+
+    Raises
+    ------
+    bcimod.Error
+        If the file cannot be read, or its format is unknown or damaged.
     """
     if not isinstance(path, str | os.PathLike):
         raise Error(f"expected the path of a recording, not {type(path).__name__}")

@@ -23,9 +23,14 @@ class Recording:
         The sampling rate in Hz.
     ch_names : sequence of str
         One name per row of `data`.
-    events : iterable of (sample, name)
+    events : iterable of (sample, name), default ()
         Samples count from 0. A numeric code becomes its decimal text. Events are sorted by
         sample, and those on one sample keep their order.
+
+    Raises
+    ------
+    bcimod.Error
+        If the arguments do not fit one another, or an event lies outside the data.
     """
 
     def __init__(
