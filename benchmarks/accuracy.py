@@ -103,11 +103,11 @@ def windows(recordings):
         data, sfreq = recording.data, recording.sfreq
         sos = butter(4, BAND, "bandpass", fs=sfreq, output="sos")
         signal, _ = sosfilt(sos, data, zi=sosfilt_zi(sos)[:, None] * data[:, :1])
-        start, end, brief = (round(seconds * sfreq) for seconds in (*WINDOW, BLOCK_WINDOW))
+        start, end, block_span = (round(seconds * sfreq) for seconds in (*WINDOW, BLOCK_WINDOW))
         for cue, event in recording.events:
             if event in CLASSES.values() and cue + end <= signal.shape[1]:
-                stops = [at for at in range(cue + start + brief, cue + end) if at % BLOCK == 0]
-                blocks = np.array([signal[:, stop - brief : stop] for stop in stops])
+                stops = [at for at in range(cue + start + block_span, cue + end) if at % BLOCK == 0]
+                blocks = np.array([signal[:, stop - block_span : stop] for stop in stops])
                 yield int(event == "T2"), run, cue, signal[:, cue + start : cue + end], blocks
 
 

@@ -134,8 +134,8 @@ class Client:
         self._samples = 0  # in this run
         self._model: Model | None = None
         self._connection = Connection(endpoint, keys)
-        farewell = self._number({"op": "close"})
-        self._finalizer = weakref.finalize(self, self._connection.close, farewell)
+        last_request = self._number({"op": "close"})
+        self._finalizer = weakref.finalize(self, self._connection.close, last_request)
         try:
             opened = self._first_open()
             self.info = _model_info(opened, endpoint)

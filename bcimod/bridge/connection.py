@@ -31,7 +31,7 @@ class Link(Protocol):
     def receive(self, deadline: float) -> bytes | None:
         """The next reply, or None if the last request may have been lost."""
 
-    def close(self, farewell: bytes = b"") -> None:
+    def close(self, last_request: bytes = b"") -> None:
         """Close, after sending one more request whose reply nobody will read."""
 
 
@@ -76,7 +76,7 @@ class ZmqLink:
         self._socket = socket
         try:
             socket.linger = 0
-            socket.immediate = True  # never hoard old blocks for a server that is down
+            socket.immediate = True  # do not queue blocks for a server that is down
             socket.sndhwm = 16
             socket.reconnect_ivl = 25
             socket.ipv6 = endpoint.ipv6
@@ -100,9 +100,9 @@ class ZmqLink:
                 return self._socket.recv(zmq.DONTWAIT)
         return None
 
-    def close(self, farewell: bytes = b"") -> None:
-        if farewell and not self._socket.closed:
-            self.send(farewell, 0.0)
+    def close(self, last_request: bytes = b"") -> None:
+        if last_request and not self._socket.closed:
+            self.send(last_request, 0.0)
             self._socket.linger = 100
         self._socket.close()
 

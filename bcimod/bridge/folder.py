@@ -55,7 +55,7 @@ class StateFolder:
         found = self.path.glob(f"stream-{name}.{'[0-9a-f]' * len(self._model)}.bcimod")
         return sorted(set(found) - {self.checkpoint(name)})
 
-    def set_aside(self, name: str) -> Path | None:
+    def quarantine(self, name: str) -> Path | None:
         """Move an unusable checkpoint out of the way of the next one, and say where to."""
         path = self.checkpoint(name)
         try:

@@ -56,10 +56,10 @@ class LoopbackLink:
             self.close()
             return None
 
-    def close(self, farewell: bytes = b"") -> None:
-        if farewell and self._socket:
+    def close(self, last_request: bytes = b"") -> None:
+        if last_request and self._socket:
             with contextlib.suppress(TimeoutError):
-                self.send(farewell, 0.0)
+                self.send(last_request, 0.0)
         if self._socket:
             self._socket.close()
         self._socket, self._wait = None, math.inf

@@ -143,10 +143,10 @@ class Streams:
                 stream.resumed = True
                 return checkpoint
         except Error as error:
-            aside = folder.set_aside(name) if folder else None
+            renamed = folder.quarantine(name) if folder else None
             stream.notices.append(
                 f"the checkpoint of stream {name} is unusable ({error}), so learning starts "
-                "from the model" + (f"; the file is kept as {aside.name}" if aside else "")
+                "from the model" + (f"; the file is kept as {renamed.name}" if renamed else "")
             )
             return None
         if folder and (others := folder.of_other_models(name)):

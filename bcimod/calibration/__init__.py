@@ -16,7 +16,7 @@ from bcimod.calibration.auto import Auto, AutoOptions
 from bcimod.calibration.csp import WINDOWS, Csp, CspOptions
 from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.levels import measure_levels
-from bcimod.calibration.pipeline import CommonOptions, Pipeline, Product, cross_validate
+from bcimod.calibration.pipeline import CommonOptions, FittedPipeline, Pipeline, cross_validate
 from bcimod.calibration.session import Classes, Session, gather, parse_classes
 from bcimod.classifiers.rules import RuleOptions, find_rule
 from bcimod.common.arrays import Indices
@@ -27,18 +27,26 @@ from bcimod.model import Model, model_file
 from bcimod.recordings import Recording
 from bcimod.recordings.runs import as_recordings
 
+ALPHA = 0.05  # accuracy with a p-value of this or more is reported as at chance
+# Folds share training trials, so their errors are correlated, and accuracy varies more than a
+# binomial does. The significance test therefore counts three trials as two.
+OVERDISPERSION = 1.5
+MAX_HOP_WEIGHT = 1e9  # keeps the weight finite when the rate is almost zero
+
 
 @dataclass(frozen=True)
-class Recipe:
+class PipelineSpec:
+    """How to make a pipeline, and what it can be told."""
+
     make: Callable[[Epoching, Any, str, RuleOptions], Pipeline]
     options: Any  # a dataclass, with `window` among its fields
-    rule: str  # by default
+    rule: str  # the default adaptation rule
 
 
 PIPELINES = {
-    "auto": Recipe(Auto, AutoOptions, "auto"),
-    "csp": Recipe(Csp, CspOptions, "pmean"),
-    "ar": Recipe(Ar, ArOptions, "none"),
+    "auto": PipelineSpec(Auto, AutoOptions, "auto"),
+    "csp": PipelineSpec(Csp, CspOptions, "pmean"),
+    "ar": PipelineSpec(Ar, ArOptions, "none"),
 }
 
 # Every option of `calibrate`, by what it configures.
@@ -95,27 +103,27 @@ def calibrate(
     name = pipeline if pipeline is not None else "auto" if adapt in (None, "auto") else "csp"
     if not (isinstance(name, str) and name in PIPELINES):
         raise Error(f"unknown pipeline {name!r}; choose from {listing(list(PIPELINES))}")
-    recipe = PIPELINES[name]
-    rule = recipe.rule if adapt is None else adapt
-    if rule != recipe.rule:
+    spec = PIPELINES[name]
+    rule = spec.rule if adapt is None else adapt
+    if rule != spec.rule:
         find_rule(rule)
     common, own, rates = _sort_options(name, options)
 
     session = gather(as_recordings(recordings), parse_classes(classes), common.channels)
     window = WINDOWS[0] if own.window == "auto" else own.window
     epoching = Epoching(*measure_levels(session), window, common.block_window)
-    fitter = recipe.make(epoching, own, rule, rates)
+    fitter = spec.make(epoching, own, rule, rates)
     session.require_trials(fitter.healthy, " with whole and healthy signal")
-    product = fitter.fit(fitter.healthy).finish()
+    fitted = fitter.fit(fitter.healthy).finish()
 
     about = {
         "bcimod": bcimod.__version__,
-        "window": product.epoching.window,
+        "window": fitted.epoching.window,
         "options": asdict(common) | asdict(own) | asdict(rates),
-        "calibration": _summary(session, product)
+        "calibration": _summary(session, fitted)
         | _validation(*cross_validate(fitter, fitter.healthy, session.labels)),
     }
-    return _assemble(product, common, about)
+    return _assemble(fitted, common, about)
 
 
 def _sort_options(pipeline: str, given: dict[str, Any]) -> tuple[CommonOptions, Any, RuleOptions]:
@@ -132,11 +140,11 @@ def _sort_options(pipeline: str, given: dict[str, Any]) -> tuple[CommonOptions, 
     return made[0], made[1], made[2]
 
 
-def _summary(session: Session, product: Product) -> dict[str, Any]:
+def _summary(session: Session, fitted: FittedPipeline) -> dict[str, Any]:
     found = np.bincount(session.labels)
-    used = np.bincount(session.labels[product.trials], minlength=len(found))
-    kept = product.epoching.session.ch_names
-    return product.choices | {
+    used = np.bincount(session.labels[fitted.trials], minlength=len(found))
+    kept = fitted.epoching.session.ch_names
+    return fitted.choices | {
         "trials": dict(zip(session.cues, used.tolist(), strict=True)),
         "trials_left_out": dict(zip(session.cues, (found - used).tolist(), strict=True)),
         "channels_left_out": [name for name in session.ch_names if name not in kept],
@@ -145,27 +153,28 @@ def _summary(session: Session, product: Product) -> dict[str, Any]:
 
 def _validation(true: Indices, predicted: Indices) -> dict[str, Any]:
     hits, chance = int(np.sum(true == predicted)), float(np.bincount(true).max() / len(true))
-    # A one-sided binomial test. Folds share their training trials, so their errors go together and
-    # noise scatters more widely than coin tosses do: three trials count as two.
-    p_value = float(betainc(hits / 1.5, (len(true) - hits) / 1.5 + 1, chance)) if hits else 1.0
+    # A one-sided binomial test, on the effective numbers of hits and misses.
+    successes, failures = hits / OVERDISPERSION, (len(true) - hits) / OVERDISPERSION
+    p_value = float(betainc(successes, failures + 1, chance)) if hits else 1.0
     return {
         "accuracy": hits / len(true),
         "chance": chance,
         "p_value": p_value,
-        "at_chance": p_value >= 0.05,
+        "at_chance": p_value >= ALPHA,
     }
 
 
-def _assemble(product: Product, common: CommonOptions, about: dict[str, Any]) -> Model:
-    epoching = product.epoching
+def _assemble(fitted: FittedPipeline, common: CommonOptions, about: dict[str, Any]) -> Model:
+    epoching = fitted.epoching
     sfreq = epoching.session.sfreq
-    entries = epoching.entries() | epoching.levels.entries(product.covariance) | product.entries
+    entries = epoching.entries() | epoching.levels.entries(fitted.covariance) | fitted.entries
 
-    # A hop counts for so much of a trial that the mean forgets in `memory` seconds.
+    # Rates are per trial. On the self-paced clock a hop counts as a fraction of a trial, chosen so
+    # that the pooled mean has a time constant of `memory` seconds.
     hop = max(1, round(common.hop * sfreq))
     forgotten = -math.expm1(-hop / sfreq / common.memory)
     entries["hop.span"] = hop
-    entries["hop.weight"] = min(forgotten / (entries["rate"] or RuleOptions.rate), 1e9)
+    entries["hop.weight"] = min(forgotten / (entries["rate"] or RuleOptions.rate), MAX_HOP_WEIGHT)
     if "rolling.weights" in entries:
         entry_seconds = common.memory / len(entries["rolling.weights"])
         entries["rolling.hops"] = max(1, round(entry_seconds * sfreq / hop))

@@ -10,17 +10,22 @@ from bcimod import _native
 from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.laplacian import Table, laplacian_entries, switch_or_table
 from bcimod.calibration.normalisers import NORMALISERS, Normaliser, by_components, by_rank
-from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, Product
+from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, FittedPipeline
 from bcimod.calibration.resampling import resampling_entries, resampling_ratio
-from bcimod.classifiers.rolling_pca import RollingPCA, usual_count
+from bcimod.classifiers.rolling_pca import RollingPCA, supported_features
 from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, start_rule
 from bcimod.common.arrays import Floats, Indices
-from bcimod.common.options import Options, choice, number, option, span, switch, whole
+from bcimod.common.options import Options, choice, integer, number, option, span, switch
 from bcimod.errors import Error, warn
 from bcimod.model.model_file import Entries
 
-MOST_FOR_LDA = 2000  # features whose covariance is inverted in calibration
-MOST_TO_ADAPT = 256  # and those whose covariance is factored within a live block
+MOST_FOR_LDA = 2000  # the most features whose covariance calibration will invert
+MOST_TO_ADAPT = 256  # the most whose covariance can be factored within a live block
+RANKED_FEATURES = 1000  # kept by r² unless the options say otherwise
+ADAPTIVE_FEATURES = 50  # the most kept by default for a rule that adapts a covariance
+MIN_SPREAD = 1e-9  # a feature that varies less is constant; log power has no units
+SVM_TOLERANCE = 1e-6
+OUTLIER_POWER = 100  # a squared sample difference this many times the usual one is an artifact
 
 
 @dataclass(frozen=True)
@@ -36,11 +41,11 @@ class ArOptions(Options):
         "For ar, whether to apply a small Laplacian, or a table of each channel's neighbours: a "
         "dict in Python, or a JSON file on the command line.",
     )
-    order: int = option(16, whole(1, 1024), "For ar, the order of the autoregressive model.")
+    order: int = option(16, integer(1, 1024), "For ar, the order of the autoregressive model.")
     bin_width: float = option(2.0, number(1e-3), "For ar, the width of a frequency bin, in Hz.")
     evaluations: int = option(
         15,
-        whole(1, 1024),
+        integer(1, 1024),
         "For ar, the number of points at which the spectrum is evaluated in each bin.",
     )
     normaliser: str = option(
@@ -51,8 +56,8 @@ class ArOptions(Options):
     )
     components: int | None = option(
         None,
-        whole(1),
-        "For ar, the number of principal components. Unless told, it is a quarter of the trials,"
+        integer(1),
+        "For ar, the number of principal components. By default it is a quarter of the trials,"
         " up to 100.",
     )
     robust: bool = option(
@@ -60,12 +65,14 @@ class ArOptions(Options):
     )
     features: int | None = option(
         None,
-        whole(1),
-        "For ar with baseline or poly, the number of features kept by r². Unless told, it is "
+        integer(1),
+        "For ar with baseline or poly, the number of features kept by r². By default it is "
         "1000, or fewer for a rule that adapts a covariance.",
     )
     history: int = option(
-        15, whole(1, 1000), "For ar, the number of previous trials by which a trial is normalised."
+        15,
+        integer(1, 1000),
+        "For ar, the number of previous trials by which a trial is normalised.",
     )
     taper: str = option(
         "rectangular",
@@ -75,7 +82,7 @@ class ArOptions(Options):
     classifier: str | None = option(
         None,
         choice("svm", "lda"),
-        "For ar, the classifier: svm or lda. Unless told, it is svm, or lda if a rule adapts it.",
+        "For ar, the classifier: svm or lda. By default it is svm, or lda if a rule adapts it.",
     )
     cost: float = option(1.0, number(1e-9, 1e3), "For ar, the SVM's penalty C.")
 
@@ -147,10 +154,10 @@ class Ar:
         trend = "cubic" if method.trend == "cubic" else options.taper
         history = options.history if method.trend else 0
         # A rule that estimates a covariance from recent trials can support no more than these.
-        adaptable = usual_count(len(x), min(50, self.rates.last_trials))
+        adaptable = supported_features(len(x), min(ADAPTIVE_FEATURES, self.rates.last_trials))
         usual = None if self.fixed_weights else adaptable
         if not method.pca:
-            return by_rank(x, y, options.features or usual or 1000, trend, history)
+            return by_rank(x, y, options.features or usual or RANKED_FEATURES, trend, history)
         count = options.components or usual
         return by_components(
             x, RollingPCA(count, history=history, trend=trend, robust=options.robust)
@@ -164,19 +171,19 @@ class _ArFit:
         self.y = ar.epoching.session.labels[trials]
         self.normaliser = ar.normaliser(ar.spectra[self.rows], self.y)
         spread = self.normaliser.training.std(axis=0)
-        self.gain = 1 / np.where(spread > 1e-9, spread, 1)  # log power has no units
+        self.gain = 1 / np.where(spread > MIN_SPREAD, spread, 1)
         self.x = self.normaliser.training * self.gain
 
     @cached_property
     def linear_function(self) -> tuple[Floats, Floats]:
-        """A weight vector and an intercept for each class. Both classifiers find their centre."""
+        """A weight vector and an intercept for each class."""
         if self.ar.classifier == "svm":
             return _svm(self.x, self.y, self.ar.options.cost)
         lda = start_rule("none", self.x, self.y, self.ar.rates)
         return lda["state.weights"], lda["state.bias"] - lda["state.weights"] @ lda["state.centre"]
 
     def predict(self, trials: Indices) -> Indices:
-        """Each is normalised by the trials that were recorded before it, as it would be live."""
+        """Each trial is normalised by those recorded before it, as it would be live."""
         x = self.normaliser.follow(self.ar.spectra)[np.searchsorted(self.ar.healthy, trials)]
         weights, intercepts = self.linear_function
         return np.asarray(np.argmax(x * self.gain @ weights.T + intercepts, axis=1))
@@ -191,7 +198,7 @@ class _ArFit:
         bias = intercepts + entries["state.centre"]
         return weights, entries | {"state.weights": np.eye(len(weights)), "state.bias": bias}
 
-    def finish(self) -> Product:
+    def finish(self) -> FittedPipeline:
         ar, count = self.ar, len(self.gain)
         if (asked := ar.options.components or 0) > count:
             warn(f"these {len(self.trials)} trials support {count} components, not {asked}")
@@ -204,13 +211,15 @@ class _ArFit:
             "classifier": ar.classifier,
         }
         entries = ar.front_end | self.normaliser.entries(after * self.gain, shift) | classifier
-        return Product(ar.epoching, entries, self.trials, _step_covariance(ar.epoching), choices)
+        return FittedPipeline(
+            ar.epoching, entries, self.trials, _step_covariance(ar.epoching), choices
+        )
 
 
 def _svm(x: Floats, y: Indices, cost: float) -> tuple[Floats, Floats]:
     """Each class against the rest. With two, the logits differ by LIBSVM's decision value."""
     targets = range(y.max() + 1) if y.max() > 1 else [1]
-    fits = [SVC(kernel="linear", C=cost, tol=1e-6).fit(x, y == k) for k in targets]
+    fits = [SVC(kernel="linear", C=cost, tol=SVM_TOLERANCE).fit(x, y == k) for k in targets]
     planes = np.array([np.append(fit.coef_, fit.intercept_) for fit in fits])
     if len(planes) == 1:
         planes = np.vstack([-planes, planes]) / 2
@@ -218,14 +227,14 @@ def _svm(x: Floats, y: Indices, cost: float) -> tuple[Floats, Floats]:
 
 
 def _step_covariance(epoching: Epoching) -> Floats:
-    """Of the steps between samples, in the second after each cue. Wild ones are left out."""
+    """The covariance of sample differences in the second after each cue, without outliers."""
     level = epoching.levels.level
     total, count = np.diag(level), 1
     for run in epoching.session.runs:
         for cue in run.cues:
             with np.errstate(invalid="ignore", over="ignore"):
                 steps = np.diff(run.data[run.rows, cue : cue + round(epoching.session.sfreq)])
-                steps = np.where(steps**2 < 100 * level[:, None], steps, 0)
+                steps = np.where(steps**2 < OUTLIER_POWER * level[:, None], steps, 0)
             total += steps @ steps.T
             count += steps.shape[1]
     return total / count

@@ -10,7 +10,7 @@ import numpy as np
 
 from bcimod.calibration import tangent
 from bcimod.calibration.epoching import Epoching, Span
-from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, Product, folds
+from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, FittedPipeline, folds
 from bcimod.calibration.spatial import filter_bank, reject_by_variance, trial_covariances
 from bcimod.classifiers.rules import RuleOptions, linear, waiting_trials
 from bcimod.common.arrays import Floats, Indices
@@ -21,12 +21,19 @@ from bcimod.model.model_file import Entries
 RANGE = (8.0, 35.0)  # Hz
 BANDS = ((8, 11), (11, 14), (14, 19), (19, 26), (26, 35), (8, 30))  # the broad one comes last
 
-FIRST_MEMORY = 2  # trials that calibration's mean is worth on a new day
-LONGEST_MEMORY = 60  # trials
-TREND_RATE = 0.2
-TRUST = 0.9  # at most, in its own probabilities, when it estimates the class balance
-CLASS_PRIOR = 30  # trials of feedback that each of calibration's class means is worth
-CLASS_MEMORY = 200
+MAX_EDGE = 0.45  # the highest default band edge, as a share of the sampling rate
+
+FIRST_MEMORY = 2  # calibration's mean counts as this many trials at the start of a session
+LONGEST_MEMORY = 60  # the running mean averages over at most this many trials
+TREND_RATE = 0.2  # of the running average of recent residuals, which detects drift
+TRUST = 0.9  # the most weight that its own probabilities get in estimating the class balance
+CLASS_PRIOR = 30  # each of calibration's class means counts as this many trials of feedback
+CLASS_MEMORY = 200  # a class mean averages over at most this many trials of feedback
+
+# Floors on the held-out estimates, so that a calibration at chance still gives a usable model.
+MIN_CORRELATION = 0.2  # between the held-out logits and those that the class means predict
+MIN_EFFECT = 1e-3
+MIN_NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ class Auto:
                 "and leave the pipeline out, or use csp or ar"
             )
         self.epoching, self.labels = epoching, epoching.session.labels
-        self.band = options.band or (RANGE[0], min(RANGE[1], 0.45 * epoching.session.sfreq))
+        self.band = options.band or (RANGE[0], min(RANGE[1], MAX_EDGE * epoching.session.sfreq))
         filter_bank([np.eye(1)], [self.band], epoching.session.sfreq)  # refuses an impossible band
         stretch = np.log(self.band[1] / self.band[0]) / np.log(RANGE[1] / RANGE[0])
         edges = self.band[0] * (np.array(BANDS) / RANGE[0]) ** stretch
@@ -80,27 +87,32 @@ class _AutoFit:
         return np.asarray(np.argmax(x @ lda.weights.T + lda.bias, axis=1))
 
     def _held_out(self) -> tuple[float, float]:
-        """The share of the class effect that unseen trials show, and their excess of noise.
+        """Cross-validate two factors: on the class means' offsets, and on the noise variance.
 
-        Filters chosen among many channels flatter their own trials. Putting that much effect back
-        would make the estimate of the class balance run away.
+        Spatial filters overfit, so the classes lie further apart in training trials than in new
+        ones. The live decoder subtracts the expected class offset from each trial before it
+        re-centres, and too large an offset would make its estimate of the class balance diverge.
         """
-        seen_parts, expected_parts, spread = [], [], 0.0
+        observed_parts, expected_parts, spread = [], [], 0.0
         for train, test in folds(np.arange(len(self.y)), self.y):
             filters, lda = self._fit(train)
             x = tangent.features(filters, self.matrices[test]) - lda.centre
-            seen_parts.append(x @ lda.weights.T)
+            observed_parts.append(x @ lda.weights.T)
             expected_parts.append(lda.offsets[self.y[test]] @ lda.weights.T)
             spread += len(test) * -2 * lda.bias.sum()
-        seen, expected = (
-            np.concatenate(seen_parts, axis=None),
+        observed, expected = (
+            np.concatenate(observed_parts, axis=None),
             np.concatenate(expected_parts, axis=None),
         )
         if not (spread > 0 and expected @ expected > 0):
             raise Error("the classes have identical signals; check their events")
-        least = 0.2 * np.linalg.norm(seen) * np.linalg.norm(expected)
-        gain = max(seen @ expected, least, 1e-3 * expected @ expected) / (expected @ expected)
-        return float(gain), max(float(np.sum((seen - gain * expected) ** 2) / spread), 1e-6)
+        least = MIN_CORRELATION * np.linalg.norm(observed) * np.linalg.norm(expected)
+        gain = max(observed @ expected, least, MIN_EFFECT * expected @ expected) / (
+            expected @ expected
+        )
+        return float(gain), max(
+            float(np.sum((observed - gain * expected) ** 2) / spread), MIN_NOISE
+        )
 
     def _front_end(self) -> Entries:
         bands, size = self.filters.shape[:2]
@@ -121,18 +133,19 @@ class _AutoFit:
             "state.memory": FIRST_MEMORY,
         }
 
-    def finish(self) -> Product:
+    def finish(self) -> FittedPipeline:
         epoching, front_end = self.auto.epoching.keeping(self.channels), self._front_end()
         size = len(self.discriminant.centre)
-        numbers, whole, brief = epoching.windows(front_end, size)
+        numbers, trial_x, block_x = epoching.windows(front_end, size)
         used = np.isin(numbers, self.trials)
-        numbers, whole, brief = numbers[used], whole[used], brief[used]
-        fitted = tangent.fit_discriminant(whole, self.auto.labels[numbers], len(self.filters))
+        numbers, trial_x, block_x = numbers[used], trial_x[used], block_x[used]
+        fitted = tangent.fit_discriminant(trial_x, self.auto.labels[numbers], len(self.filters))
         gain, noise = self._held_out()
         lda = tangent.Discriminant(gain * fitted.offsets, np.zeros(size), fitted.precision / noise)
 
-        # Short windows are noisier, so their logits are scaled down to keep probabilities honest.
-        excess = brief - whole[:, None]
+        # Block windows are shorter and so noisier than trials. Their logits are scaled down, or
+        # their probabilities would be overconfident.
+        excess = block_x - trial_x[:, None]
         extra = np.var(excess @ lda.weights.T, axis=(0, 1)).sum() / (-2 * lda.bias.sum())
         classifier = linear(lda.centre, lda.offsets, lda.weights, lda.bias) | {
             "rule": "auto",
@@ -143,6 +156,6 @@ class _AutoFit:
             "block.gain": 1 / (1 + extra),
         }
         entries = front_end | classifier | waiting_trials(size)
-        return Product(
+        return FittedPipeline(
             epoching, entries, numbers, self.matrices[:, -1].mean(axis=0), {"band": self.auto.band}
         )

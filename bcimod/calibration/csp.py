@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from bcimod import _native
-from bcimod.calibration.epoching import Epoching, Span
-from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, Product, folds
+from bcimod.calibration.epoching import MIN_WINDOW, Epoching, Span
+from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, FittedPipeline, folds
 from bcimod.calibration.spatial import (
     Covariances,
     common_spatial_patterns,
@@ -18,8 +18,8 @@ from bcimod.calibration.spatial import (
 )
 from bcimod.classifiers.covariate_shift import sub_window_features
 from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, start_rule
-from bcimod.common.arrays import Floats, Indices
-from bcimod.common.options import Options, option, or_auto, span, switch, whole
+from bcimod.common.arrays import TINY, Floats, Indices
+from bcimod.common.options import Options, integer, option, or_auto, span, switch
 from bcimod.errors import Error
 from bcimod.model import model_file
 from bcimod.model.model_file import Entries
@@ -35,7 +35,7 @@ class CspOptions(Options):
     window: Span | str = option(WINDOWS[0], or_auto(span), WINDOW_SUMMARY)
     filters: int = option(
         3,
-        whole(1, 64),
+        integer(1, 64),
         "For csp, the number of spatial filters from each end of the eigenvalue spectrum.",
     )
     normalised: bool = option(
@@ -48,7 +48,9 @@ class CspOptions(Options):
         False, switch, "For csp, whether to keep only the two classes that are told apart best."
     )
     sub_windows: int = option(
-        1, whole(1, 100), "For csp with iwlda or biwlda, the number of windows cut from each trial."
+        1,
+        integer(1, 100),
+        "For csp with iwlda or biwlda, the number of windows cut from each trial.",
     )
 
 
@@ -79,9 +81,9 @@ class Csp:
 
     def fit(self, trials: Indices) -> "_CspFit":
         """Settle the pair of classes, then the band, then the window, on `trials` alone."""
-        everyone = tuple(range(len(self.epoching.session.cues)))
-        choice = _Choice(self.bands[0], self.windows[0], everyone)
-        pairs = list(combinations(everyone, 2)) if self.options.best_pair else [everyone]
+        all_classes = tuple(range(len(self.epoching.session.cues)))
+        choice = _Choice(self.bands[0], self.windows[0], all_classes)
+        pairs = list(combinations(all_classes, 2)) if self.options.best_pair else [all_classes]
         choice = self._best([replace(choice, classes=pair) for pair in pairs], trials)
         choice = self._best([replace(choice, band=band) for band in self.bands], trials)
         choice = self._best([replace(choice, window=window) for window in self.windows], trials)
@@ -123,9 +125,9 @@ class _CspFit:
         return np.searchsorted(self.choice.classes, self.csp.labels[trials])
 
     def _features(self, trials: Indices) -> Floats:
-        """What the engine would give, to rounding, without playing the recordings for each fold."""
+        """Log variances from the stored covariances, so that no fold replays the recordings."""
         variance = np.sum(self.filters @ self._matrices(trials) * self.filters, axis=2)
-        variance = np.maximum(variance, 1e-300)
+        variance = np.maximum(variance, TINY)
         if self.csp.options.normalised:
             variance /= variance.sum(axis=1, keepdims=True)
         return np.asarray(np.log(variance))
@@ -141,24 +143,24 @@ class _CspFit:
     def _parts(self, epoching: Epoching, front_end: Entries) -> Floats:
         """The features of the sub-windows of each healthy trial."""
         frames, count = epoching.trial_frames, self.csp.options.sub_windows
-        if frames // count < 8:
-            raise Error(f"{count} sub_windows would each hold fewer than 8 samples")
+        if frames // count < MIN_WINDOW:
+            raise Error(f"{count} sub_windows would each hold fewer than {MIN_WINDOW} samples")
         stops = epoching.trials(front_end, len(self.filters))
         return np.array([sub_window_features(engine, frames, count) for _, engine in stops])
 
-    def finish(self) -> Product:
+    def finish(self) -> FittedPipeline:
         csp, choice = self.csp, self.choice
         epoching = replace(csp.epoching, window=choice.window).keeping(self.channels)
         session = epoching.session
         front_end = csp_front_end(self.filters, choice.band, session.sfreq, csp.options.normalised)
-        numbers, whole, brief = epoching.features(front_end, len(self.filters))
+        numbers, trial_x, block_x = epoching.features(front_end, len(self.filters))
         used = np.isin(numbers, self.trials)
         parts = self._parts(epoching, front_end)[used] if csp.options.sub_windows > 1 else None
         y = self._classes(numbers[used])
-        classifier = start_rule(csp.rule, whole[used], y, csp.rates, parts)
-        shift = {"block.shift": np.mean(whole[used] - brief[used], axis=0)}
+        classifier = start_rule(csp.rule, trial_x[used], y, csp.rates, parts)
+        shift = {"block.shift": np.mean(trial_x[used] - block_x[used], axis=0)}
         cues = dict(pair for k, pair in enumerate(session.cues.items()) if k in choice.classes)
-        return Product(
+        return FittedPipeline(
             replace(epoching, session=replace(session, cues=cues)),
             front_end | classifier | shift,
             numbers[used],

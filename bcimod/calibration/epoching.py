@@ -16,10 +16,15 @@ from bcimod.model.model_file import Entries, join_texts
 
 Span = tuple[float, float]
 
+MIN_WINDOW = 8  # samples; fewer give no usable variance
+
 
 @dataclass(frozen=True)
 class Epoching:
-    """A session with the windows that it is looked at through."""
+    """A session, and the windows that are cut from it for trials and for blocks.
+
+    A span counts samples at the host's rate, and frames count them at the pipeline's rate.
+    """
 
     session: Session
     levels: Levels
@@ -28,9 +33,10 @@ class Epoching:
     decimation: float = 1.0  # the host's samples for each that the pipeline keeps
 
     def __post_init__(self) -> None:
-        if self.end < 1 or min(self.trial_frames, self.block_frames) < 8:
+        if self.end < 1 or min(self.trial_frames, self.block_frames) < MIN_WINDOW:
             raise Error(
-                f"a window must end after its cue and hold at least 8 samples; at this rate, "
+                f"a window must end after its cue and hold at least {MIN_WINDOW} samples; "
+                "at this rate, "
                 f"{self.window[0]:g} to {self.window[1]:g} s or {self.block_window:g} s does not"
             )
         longest = max(run.data.shape[1] for run in self.session.runs)
@@ -89,14 +95,14 @@ class Epoching:
         }
 
     def trials(self, front_end: Entries, features: int) -> Iterator[tuple[int, _native.Engine]]:
-        """Stop at the end of each trial whose signal is whole and healthy.
+        """Stop at the end of each trial whose signal is complete and healthy.
 
         Yields its number and the engine, to be asked for `_signal` or `_features`.
         """
         zeros = np.zeros((len(self.session.cues), features))
-        idle = linear(zeros[0], zeros, zeros, zeros[:, 0])
+        no_classifier = linear(zeros[0], zeros, zeros, zeros[:, 0])
         first = 0
-        for engine, data, cues in self._runs(self.entries() | front_end | idle):
+        for engine, data, cues in self._runs(self.entries() | front_end | no_classifier):
             ends = cues + self.end
             done = 0
             for end in np.unique(ends[ends <= data.shape[1]]):
@@ -110,21 +116,21 @@ class Epoching:
 
     def windows(self, front_end: Entries, size: int) -> tuple[Indices, Floats, Floats]:
         """The healthy trials, the features of each, and those of each of its block windows."""
-        numbers, whole, brief = [], [], []
+        numbers, trial_x, block_x = [], [], []
         for number, engine in self.trials(front_end, size):
             numbers.append(number)
-            whole.append(engine._features(self.trial_frames))
-            brief.append([engine._features(self.block_frames, lag) for lag in self.block_lags])
+            trial_x.append(engine._features(self.trial_frames))
+            block_x.append([engine._features(self.block_frames, lag) for lag in self.block_lags])
         return (
             np.array(numbers, np.intp),
-            np.reshape(whole, (-1, size)),
-            np.reshape(brief, (-1, len(self.block_lags), size)),
+            np.reshape(trial_x, (-1, size)),
+            np.reshape(block_x, (-1, len(self.block_lags), size)),
         )
 
     def features(self, front_end: Entries, size: int) -> tuple[Indices, Floats, Floats]:
         """`windows`, with the block windows of each trial averaged."""
-        numbers, whole, brief = self.windows(front_end, size)
-        return numbers, whole, brief.mean(axis=1)
+        numbers, trial_x, block_x = self.windows(front_end, size)
+        return numbers, trial_x, block_x.mean(axis=1)
 
     def block_scores(self, model: Entries) -> Floats:
         """The scores that a finished model gives within the trials, without learning."""

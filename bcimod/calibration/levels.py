@@ -9,14 +9,23 @@ from bcimod.common.arrays import Floats, Indices
 from bcimod.errors import Error, listing, warn
 from bcimod.model.model_file import Entries
 
-CELLS_PER_SECOND = 8  # the engine counts its health times in these
+CELLS_PER_SECOND = 8  # the engine checks the signal in cells of this fixed duration
+MIN_CELL = 4  # samples
+MIN_COVERAGE = 0.5  # a live channel has signal in over this share of the best channel's cells
+MIN_LEVEL, MAX_LEVEL = 1e-200, 1e200  # beyond these, products of levels underflow or overflow
+RIDGE = 1e-3  # spreads a dead channel's estimate over the others, and allows an average reference
+
+# A coarse converter repeats samples, so a stretch is flat only if it is far longer than such runs.
+REPEAT_QUANTILE = 0.999  # of the lengths of runs of equal samples
+FLAT_FACTOR = 4  # times that length
+MIN_FLAT_RUN = 8  # samples
 
 
 @dataclass(frozen=True)
 class Levels:
     cell: int  # in samples
-    flat_run: int
-    level: Floats  # the typical squared step between samples, by channel
+    flat_run: int  # this many equal samples in a row mean a flat channel
+    level: Floats  # the typical squared difference of successive samples, by channel
 
     def keeping(self, channels: Indices) -> "Levels":
         return Levels(self.cell, self.flat_run, self.level[channels])
@@ -25,8 +34,7 @@ class Levels:
         """Given the channels' `covariance`, a dead one can be estimated from the others."""
         covariance = np.diag(self.level) if covariance is None else covariance
         size = np.sqrt(covariance.diagonal())
-        # The ridge spreads the estimate over channels, and allows for an average reference.
-        correlation = covariance / np.outer(size, size) + 1e-3 * np.eye(len(size))
+        correlation = covariance / np.outer(size, size) + RIDGE * np.eye(len(size))
         return {
             "health.cell": self.cell,
             "health.flat_run": self.flat_run,
@@ -37,17 +45,18 @@ class Levels:
 
 def measure_levels(session: Session) -> tuple[Session, Levels]:
     """Measure each channel, and drop those that are flat or missing most of the time."""
-    cell = max(4, round(session.sfreq / CELLS_PER_SECOND))
+    cell = max(MIN_CELL, round(session.sfreq / CELLS_PER_SECOND))
     measured = np.array([_measure(session, c, cell) for c in range(len(session.picks))])
     coverage, level, repeats = measured.T
-    alive = (coverage > 0.5 * coverage.max()) & (level > 1e-200) & (level < 1e200)
+    alive = (coverage > MIN_COVERAGE * coverage.max()) & (level > MIN_LEVEL) & (level < MAX_LEVEL)
     if not alive.any():
         raise Error("every channel of the recordings is flat, or not a number")
     if not alive.all():
         dead = [name for name, kept in zip(session.ch_names, alive, strict=True) if not kept]
         warn(f"leaving out flat or empty channels: {listing(dead)}")
-    # A coarse converter repeats samples, so a flat stretch must be far longer than its runs are.
-    flat_run = np.clip(4 * repeats[alive].max(), max(8, cell // 2), cell * CELLS_PER_SECOND)
+    flat_run = np.clip(
+        FLAT_FACTOR * repeats[alive].max(), max(MIN_FLAT_RUN, cell // 2), cell * CELLS_PER_SECOND
+    )
     levels = Levels(cell, int(flat_run), level[alive])
     return session.keeping(np.flatnonzero(alive)), levels
 
@@ -62,5 +71,5 @@ def _measure(session: Session, channel: int, cell: int) -> tuple[int, float, flo
     if not usable.any():
         return 0, 0.0, 0.0
     runs = np.diff(np.flatnonzero(steps)) - 1
-    repeats = np.quantile(runs, 0.999) if len(runs) else 0
+    repeats = np.quantile(runs, REPEAT_QUANTILE) if len(runs) else 0
     return int(usable.sum()), float(np.median(energy[usable])), float(repeats)

@@ -10,6 +10,8 @@ from bcimod.classifiers.rolling_pca import RollingPCA
 from bcimod.common.arrays import Floats, Indices
 from bcimod.model.model_file import Entries
 
+MIN_SUM_OF_SQUARES = 1e-20  # gives a constant feature an r² of 0
+
 
 @dataclass(frozen=True)
 class Method:
@@ -28,11 +30,11 @@ NORMALISERS = {
 
 @dataclass(frozen=True)
 class Normaliser:
-    """A fitted one, in the state that the end of its training leaves it in."""
+    """A fitted normaliser, whose buffer holds the last training trials."""
 
     mean: Floats
     columns: Indices  # the features that it takes
-    components: Floats | None  # of those; None passes them on
+    components: Floats | None  # the principal axes of those features, or None without PCA
     weights: Floats
     buffer: Floats
     training: Floats  # its own trials, normalised
@@ -78,4 +80,4 @@ def r_squared(x: Floats, y: Indices) -> Floats:
     """The share of each feature's variance that the classes explain."""
     centred = x - x.mean(axis=0)
     between = sum(np.sum(y == k) * centred[y == k].mean(axis=0) ** 2 for k in np.unique(y))
-    return np.asarray(between / np.maximum(np.sum(centred**2, axis=0), 1e-20))
+    return np.asarray(between / np.maximum(np.sum(centred**2, axis=0), MIN_SUM_OF_SQUARES))

@@ -14,8 +14,9 @@ from bcimod.model.model_file import Entries
 
 # Every pipeline has these two options, and each has one flag.
 BAND_SUMMARY = (
-    "The low and high edge of the frequency band, in Hz. The auto pipeline takes 8 to 35 unless "
-    "told. For ar, these are the first and last bin. For csp, 'auto' chooses by cross-validation."
+    "The low and high edge of the frequency band, in Hz. The auto pipeline takes 8 to 35 by "
+    "default. For ar, these are the first and last bin. For csp, 'auto' chooses by "
+    "cross-validation."
 )
 WINDOW_SUMMARY = (
     "The start and end of a trial, in seconds after its cue. For csp, 'auto' chooses by "
@@ -40,29 +41,29 @@ class CommonOptions(Options):
 
 
 @dataclass(frozen=True)
-class Product:
-    """A fitted pipeline, ready to be written down."""
+class FittedPipeline:
+    """All that a fitted pipeline contributes to a model."""
 
     epoching: Epoching  # with the channels, classes and window that it settled on
     entries: Entries  # of its front end and classifier
     trials: Indices  # those that it learned from
-    covariance: Floats  # of the channels, in a band that matters
-    choices: dict[str, Any] = field(default_factory=dict)  # to tell the user
+    covariance: Floats  # of the channels, from which a dead one is estimated live
+    choices: dict[str, Any] = field(default_factory=dict)  # reported in Model.calibration
 
 
 class Fit(Protocol):
     def predict(self, trials: Indices) -> Indices:
         """Classes of unseen trials, with -1 for one that this fit does not apply to."""
 
-    def finish(self) -> Product: ...
+    def finish(self) -> FittedPipeline: ...
 
 
 class Pipeline(Protocol):
-    """Making one does the work that needs no labels. All the rest is in `fit`."""
+    """The constructor does the work that needs no labels, so that all folds can share it."""
 
     @property
     def healthy(self) -> Indices:
-        """The trials that are whole and free of faults."""
+        """The trials that are complete and free of faults."""
 
     def fit(self, trials: Indices) -> Fit: ...
 

@@ -19,6 +19,7 @@ Cues = dict[str, tuple[str, ...]]
 Classes = Mapping[str, str | int | Sequence[str | int]]
 
 MIN_TRIALS = 5  # per class: one for each fold of the cross-validation
+RATE_TOLERANCE = 1e-3  # sampling rates that differ by less than this share count as equal
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Session:
 
     sfreq: float
     layout: tuple[str, ...]  # all the channels of the first recording
-    picks: Indices  # those of them that are on offer to the pipeline
+    picks: Indices  # those of them that the pipeline may use
     cues: Cues
     runs: tuple[Run, ...]
     labels: Indices
@@ -92,7 +93,7 @@ def gather(recordings: list[Recording], cues: Cues, channels: Sequence[str] | No
     wanted = [first.ch_names[pick] for pick in picks]
     runs, labels = [], []
     for number, recording in enumerate(recordings, 1):
-        if abs(recording.sfreq - first.sfreq) > 1e-3 * first.sfreq:
+        if abs(recording.sfreq - first.sfreq) > RATE_TOLERANCE * first.sfreq:
             raise Error(
                 f"the sampling rate of recording {number} is {recording.sfreq:g} Hz, "
                 f"but that of the first is {first.sfreq:g} Hz"

@@ -7,9 +7,19 @@ import numpy as np
 from scipy.signal import butter
 
 from bcimod.calibration.epoching import Epoching, Span
-from bcimod.common.arrays import Floats, Indices
+from bcimod.common.arrays import TINY, Floats, Indices
 from bcimod.errors import Error
 from bcimod.model.model_file import Entries
+
+FILTER_ORDER = 4  # of the Butterworth band-pass
+RANK_TOLERANCE = 1e-6  # an eigenvalue under this share of the largest counts as zero
+
+# Rejection by variance. A channel is bad if it is an outlier in many trials, or always loud.
+OUTLIER_LOW, OUTLIER_HIGH = 0.01, 10  # its relative variance over that of the median channel
+MAX_OUTLIER_TRIALS = 0.2  # as a share of the trials
+LOUD_CHANNEL = 100  # times the variance of the median channel
+MAX_BAD_CHANNELS = 0.25  # as a share of the channels
+LOUD_TRIAL = 4  # times the median variance of its class, averaged over the channels
 
 
 def filter_bank(filters: Sequence[Floats], bands: Sequence[Span], sfreq: float) -> Entries:
@@ -21,7 +31,7 @@ def filter_bank(filters: Sequence[Floats], bands: Sequence[Span], sfreq: float) 
                 f"the band {low:g} to {high:g} Hz must lie above 0 Hz and under half the "
                 f"sampling rate of {sfreq:g} Hz"
             )
-        sos = butter(4, (low, high), "bandpass", output="sos", fs=sfreq)
+        sos = butter(FILTER_ORDER, (low, high), "bandpass", output="sos", fs=sfreq)
         sections += [np.delete(sos, 3, axis=1)] * len(rows)  # a0 is 1
     return {
         "bank.outputs": len(sections),
@@ -58,32 +68,32 @@ def reject_by_variance(matrices: Floats, labels: Indices) -> tuple[Indices, Indi
     A variance is judged against the same channel's median in the same class, so that neither the
     channel's gain nor a strong effect of the task counts against it.
     """
-    variance = np.einsum("tcc->tc", matrices) + 1e-300
+    variance = np.einsum("tcc->tc", matrices) + TINY
     ratio = variance.copy()
     for label in np.unique(labels):
         ratio[labels == label] /= np.median(variance[labels == label], axis=0)
     own = ratio / np.median(ratio, axis=1, keepdims=True)
-    erratic = np.mean((own > 10) | (own < 0.01), axis=0) > 0.2
+    erratic = np.mean((own > OUTLIER_HIGH) | (own < OUTLIER_LOW), axis=0) > MAX_OUTLIER_TRIALS
     typical = np.median(variance, axis=0)
-    bad = erratic | (typical > 100 * np.median(typical))
-    # When many look bad, it is the yardstick that is wrong: they may be another kind of sensor.
-    channels = np.flatnonzero(~bad if bad.mean() <= 0.25 else np.ones_like(bad))
-    loud = ratio[:, channels].mean(axis=1) > 4
+    bad = erratic | (typical > LOUD_CHANNEL * np.median(typical))
+    # If many channels look bad they may be another kind of sensor, so all are kept.
+    channels = np.flatnonzero(~bad if bad.mean() <= MAX_BAD_CHANNELS else np.ones_like(bad))
+    loud = ratio[:, channels].mean(axis=1) > LOUD_TRIAL
     return np.flatnonzero(~loud), channels
 
 
 def whitener(covariance: Floats) -> Floats:
-    """Rows that whiten `covariance`, and as few as its rank. Channel gains have no say in that."""
-    size = np.sqrt(covariance.diagonal()) + 1e-300
+    """A whitening matrix with as many rows as the rank, which is found regardless of gains."""
+    size = np.sqrt(covariance.diagonal()) + TINY
     values, vectors = np.linalg.eigh(covariance / size / size[:, None])
-    kept = values > 1e-6 * values[-1]
+    kept = values > RANK_TOLERANCE * values[-1]
     return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T / size)
 
 
 def common_spatial_patterns(class_means: Floats, per_side: int) -> Floats:
     """Filters, as rows, from both ends of the spectrum of one class against the rest.
 
-    With more than two classes each takes its turn, with fewer filters.
+    With more than two classes, each is set against the rest in turn, with fewer filters.
     """
     white = whitener(class_means.mean(axis=0))
     classes, rank = len(class_means), len(white)

@@ -8,17 +8,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bcimod.common.arrays import Floats, Indices
+from bcimod.common.arrays import TINY, Floats, Indices
 
 SIZE = 8  # spatial filters in each band, at most: the lanes of the engine's widest vector
 COMPONENTS = 64  # of the channels, at most, among which the filters are sought
 RIDGE = 0.05  # on the channels' covariance, as a share of its mean eigenvalue
 SHRINKAGE = 0.8  # of the features' covariance
+EIGENVALUE_FLOOR = 1e-6  # added before the logarithm as a share of their mean, as in the engine
+RANK_TOLERANCE = 1e-9  # an eigenvalue under this share of the largest counts as zero
+MEAN_ITERATIONS = 2  # from the arithmetic towards the geometric mean
+EPSILON = 1e-12  # keeps a band with no variance, or no class difference, from dividing by zero
 
 
 def _apply(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
+    """Apply `function` to the eigenvalues of symmetric matrices."""
     values, vectors = np.linalg.eigh(matrices)
-    return np.asarray((vectors * function(np.maximum(values, 1e-300))[..., None, :]) @ _t(vectors))
+    return np.asarray((vectors * function(np.maximum(values, TINY))[..., None, :]) @ _t(vectors))
 
 
 def _t(matrices: Floats) -> Floats:
@@ -26,12 +31,14 @@ def _t(matrices: Floats) -> Floats:
 
 
 def logarithm(matrices: Floats) -> Floats:
-    """With the engine's floor of a millionth of the mean eigenvalue."""
-    return _apply(lambda values: np.log(values + 1e-6 * values.mean(-1, keepdims=True)), matrices)
+    """The matrix logarithm, with a floor on the eigenvalues."""
+    return _apply(
+        lambda values: np.log(values + EIGENVALUE_FLOOR * values.mean(-1, keepdims=True)), matrices
+    )
 
 
 def flatten(matrices: Floats) -> Floats:
-    """The upper triangles of all bands, scaled so that lengths are kept."""
+    """The upper triangles of all bands, scaled so that a vector has its matrix's Frobenius norm."""
     i, j = np.triu_indices(matrices.shape[-1])
     return np.asarray(matrices[..., i, j] * np.where(i == j, 1, np.sqrt(2))).reshape(
         len(matrices), -1
@@ -39,9 +46,9 @@ def flatten(matrices: Floats) -> Floats:
 
 
 def _whitener_of_mean(matrices: Floats) -> Floats:
-    """Rows that take the geometric mean of `matrices`, nearly, to the identity."""
+    """The matrix that whitens the approximate geometric mean of `matrices`."""
     rows = _apply(lambda values: values**-0.5, matrices.mean(axis=0))
-    for _ in range(2):
+    for _ in range(MEAN_ITERATIONS):
         values, vectors = np.linalg.eigh(logarithm(rows @ matrices @ _t(rows)).mean(axis=0))
         rows = (vectors * np.exp(-values / 2)[..., None, :]) @ _t(vectors) @ rows
     return rows
@@ -54,11 +61,11 @@ def _class_effects(x: Floats, y: Indices) -> tuple[Floats, Floats]:
 
 
 class Subspaces:
-    """Common spatial patterns on the logarithms of covariances, which no loud trial dominates."""
+    """Common spatial patterns on log covariances, so that no high-power trial dominates."""
 
     def __init__(self, matrices: Floats) -> None:
         values, vectors = np.linalg.eigh(matrices.mean(axis=0))
-        rank = min(int(np.sum(values > 1e-9 * values[:, -1:], axis=1).min()), COMPONENTS)
+        rank = min(int(np.sum(values > RANK_TOLERANCE * values[:, -1:], axis=1).min()), COMPONENTS)
         values, vectors = values[:, -rank:], vectors[..., -rank:]
         ridge = RIDGE * values.mean(axis=1, keepdims=True)
         self._basis = _t(vectors / np.sqrt(values + ridge)[:, None])
@@ -95,13 +102,16 @@ class Discriminant:
 
 
 def fit_discriminant(x: Floats, y: Indices, bands: int) -> Discriminant:
-    """LDA, shrunk towards each band's own variance, and harder where its classes differ little."""
+    """Fit LDA, with the covariance shrunk towards one variance for each band.
+
+    That variance is raised in bands where the classes differ little, which lowers their weights.
+    """
     offsets, centre = _class_effects(x, y)
     residuals = x - centre - offsets[y]
     within = residuals.T @ residuals / len(x)
-    variance = within.diagonal().reshape(bands, -1) + 1e-12
+    variance = within.diagonal().reshape(bands, -1) + EPSILON
     fisher = np.sum(offsets**2, axis=0).reshape(bands, -1) / variance
-    relevance = np.sqrt(fisher.mean(axis=1)) + 1e-12
+    relevance = np.sqrt(fisher.mean(axis=1)) + EPSILON
     target = np.repeat(variance.mean(axis=1) * relevance.mean() / relevance, variance.shape[1])
     shrunk = (1 - SHRINKAGE) * within + SHRINKAGE * np.diag(target)
     return Discriminant(offsets, centre, np.asarray(np.linalg.inv(shrunk), float))

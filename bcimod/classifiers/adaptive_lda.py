@@ -10,7 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_X_y, validate_data
 
 from bcimod import _native
-from bcimod.classifiers.estimators import NotFitted, one_line_errors
+from bcimod.classifiers.estimators import MAX_FEATURE, NotFitted, one_line_errors
 from bcimod.classifiers.feedback import evidence
 from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, python_step, start_rule
 from bcimod.common.arrays import Floats
@@ -115,7 +115,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             classes, indices = np.unique(labels, return_inverse=True)
         if len(classes) < 2:
             raise Error("y holds only one class, and at least two are needed")
-        if np.abs(x).max() > 1e100:
+        if np.abs(x).max() > MAX_FEATURE:
             raise Error("X holds values too large to square")
         classifier = _open(model_file.pack_declared(start_rule(self.rule, x, indices, options)))
         with one_line_errors():

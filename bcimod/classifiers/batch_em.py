@@ -11,12 +11,18 @@ from bcimod.model import model_file
 from bcimod.model.model_file import Entries
 from bcimod.model.shapes import python_rule_entries
 
-MAX_ITERATIONS = 30  # a trial: a block waits for them, and the next trial goes on from there
+MAX_ITERATIONS = 30  # per trial, since a live block waits; the next trial continues from there
 TOLERANCE = 1e-4  # on the change of any responsibility
+MIN_CLASS_WEIGHT = 2  # in trials; a class with less would collapse onto a point
+MIN_SHRINKAGE = 1e-10  # keeps a covariance invertible when no shrinkage is asked for
+MAX_DISTANCE = 1e300  # keeps the likelihood of an extreme outlier finite
 
 
 def intention(classes: int, decided: int, label: int, error: float) -> Floats:
-    """Equation 1: what feedback says of a trial's class. `label` and `error` are -1 if unknown."""
+    """The prior over a trial's class, given its feedback (Llera et al., 2012, equation 1).
+
+    `label` and `error` are -1 if unknown.
+    """
     if label >= 0:
         decided, error = label, 0.0
     if error < 0:
@@ -25,22 +31,19 @@ def intention(classes: int, decided: int, label: int, error: float) -> Floats:
 
 
 def responsibilities(x: Floats, priors: Floats, g: Gaussians) -> Floats:
-    """Equation 4. Like `priors`, the result is trials x classes."""
+    """The E step: each class's posterior probability, as trials x classes (equation 4)."""
     factors = np.linalg.cholesky(g.covariances)
     white = np.linalg.solve(factors, x.T - g.means[:, :, None])
     sizes = np.log(np.einsum("kii->ki", factors)).sum(axis=1)
     with np.errstate(over="ignore"):
-        distances = np.minimum(np.sum(white**2, axis=1), 1e300)
+        distances = np.minimum(np.sum(white**2, axis=1), MAX_DISTANCE)
     logs = np.where(priors > 0, -0.5 * distances.T - sizes, -np.inf)
     shares = priors * np.exp(logs - logs.max(axis=1, keepdims=True))
     return np.asarray(shares / shares.sum(axis=1, keepdims=True))
 
 
 def iterate(x: Floats, priors: Floats, g: Gaussians, shrinkage: float) -> Iterator[Gaussians]:
-    """The estimates after each pass through equations 4, 6 and 7, until they settle.
-
-    A class that is given less than two trials in all stays as it was, since it would collapse.
-    """
+    """The estimates after each E and M step (equations 4, 6 and 7), until they converge."""
     diagonal = np.eye(x.shape[1])
     last = np.full(priors.shape, np.inf)
     while True:
@@ -49,12 +52,12 @@ def iterate(x: Floats, priors: Floats, g: Gaussians, shrinkage: float) -> Iterat
             return
         last, counts = shares, shares.sum(axis=0)
         means, covariances = g.means.copy(), g.covariances.copy()
-        for k in np.flatnonzero(counts >= 2):
+        for k in np.flatnonzero(counts >= MIN_CLASS_WEIGHT):
             part = shares[:, k] / counts[k]
             means[k] = part @ x
             centred = x - means[k]
             scatter = (centred.T * part) @ centred
-            variances = (shrinkage + 1e-10) * scatter.diagonal() + g.floor
+            variances = (shrinkage + MIN_SHRINKAGE) * scatter.diagonal() + g.floor
             covariances[k] = (1 - shrinkage) * scatter + diagonal * variances
         g = Gaussians(means, covariances, counts, g.floor)
         yield g

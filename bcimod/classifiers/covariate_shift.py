@@ -42,14 +42,14 @@ class Refitter:
         self.spread = float(own["refit.spread"][0])
 
     def fit(self, collected: Floats) -> Solution:
-        """Raises rather than return what is not finite."""
+        """Refit for the `collected` trials. A result that is not finite raises an error."""
         with np.errstate(all="raise", under="ignore"):
             return self._fit(collected)
 
     def _fit(self, collected: Floats) -> Solution:
         size = self.x.shape[2]
         centre = self.x.mean(axis=(0, 1))
-        # One scale for all the features frees the ridge from their unit, and turns nothing.
+        # A common scale makes the ridge independent of the features' unit, and keeps their angles.
         scale = np.sqrt(np.mean((self.x - centre) ** 2))
         train, test = ((each.reshape(-1, size) - centre) / scale for each in (self.x, collected))
         rng = np.random.default_rng(self.seed)
@@ -65,13 +65,17 @@ class Refitter:
             for bag in draw_bags(len(x), self.bags, self.share, rng)
         ]
         theta = np.mean(solutions, axis=0)
-        # Least squares has a scale of its own. The user's cursor should keep its speed.
+        # Rescale to the spread of the old scores, so that the user's cursor keeps its speed.
         theta *= self.spread / np.std(x.mean(axis=1) @ theta[1:])
         return centre, theta[1:] @ basis / scale, float(theta[0])
 
 
 class CovariateShift:
-    """The step. "state.seen" counts trials up to the swap; "state.collected" holds the first."""
+    """The step of `iwlda` and `biwlda`.
+
+    "state.collected" holds the features of the session's first trials, and "state.seen" counts
+    trials until the refitted classifier replaces the old one.
+    """
 
     def __init__(self, entries: Entries, engine: _native.Engine | None) -> None:
         own = python_rule_entries(entries)

@@ -8,6 +8,8 @@ from sklearn.exceptions import NotFittedError
 
 from bcimod.errors import Error
 
+MAX_FEATURE = 1e100  # sums of the squares of larger values could overflow
+
 
 class NotFitted(Error, NotFittedError):  # type: ignore[misc]
     pass

@@ -1,4 +1,4 @@
-"""Importance: how much likelier each training point is in a test session than in its own.
+"""Importance: the ratio of the test density to the training density at each training point.
 
 Both estimators model it as a sum of Gaussian kernels (Li et al., 2010, section 2.4). Points are
 rows.
@@ -15,6 +15,16 @@ MAX_CENTRES = 100
 WIDTHS = 2 ** np.linspace(-2, 2, 9)  # times the median distance of a training point to a centre
 RIDGES = 10 ** np.linspace(-3, 1, 9)
 FOLDS = 5
+
+# Floors that keep products of small numbers from becoming denormal, which is slow.
+MIN_EXPONENT = -115.0
+MIN_KERNEL = 1e-18  # in single precision
+MIN_LOG_PROPORTION = -40.0
+
+# KLIEP stops when its log likelihood is this near the maximum.
+SEARCH_TOLERANCE = 1e-2  # while it compares widths
+FINAL_TOLERANCE = 1e-5
+MAX_ITERATIONS = 5000
 
 
 @dataclass(frozen=True)
@@ -39,8 +49,8 @@ def _squared_distances(points: Floats, centres: Floats) -> Floats:
 
 
 def _exp(exponents: Floats) -> Floats:
-    """Stops short of the values whose products are denormal, and so slow."""
-    return np.exp(np.maximum(exponents, -115.0))
+    """The exponential, with a floor."""
+    return np.exp(np.maximum(exponents, MIN_EXPONENT))
 
 
 def ulsif(
@@ -102,27 +112,29 @@ def kliep(
     nearest = to_train.min(axis=0)
 
     def kernels(width: float) -> tuple[Floats, Floats, Floats]:
-        """At the test points they may overflow, so each row's logarithmic scale is kept apart."""
+        """The kernels at both sets of points, and the log scale taken out of each test row."""
         at_train = _exp((nearest - to_train) / (2 * width**2))
         means = at_train.mean(axis=0)
         exponents = (nearest - to_test) / (2 * width**2) - np.log(means)
         scales = exponents.max(axis=1)
         return at_train / means, _exp(exponents - scales[:, None]), scales
 
-    # Stretches of time, since neighbouring trials are alike.
+    # Each fold is a stretch of time, since neighbouring trials are alike.
     fold = np.arange(len(test)) * min(FOLDS, len(test)) // len(test)
     used = fold != np.unique(fold)[:, None]
     shares = (used / used.sum(axis=1, keepdims=True)).astype(np.float32)
 
     def held_out_likelihood(width: float) -> float:
         _, at_test, scales = kernels(width)
-        # Single precision is enough to choose a width. The floor keeps its products normal.
-        fitted = _mixtures(np.maximum(at_test, 1e-18).astype(np.float32), shares, 1e-2)
+        # Single precision is enough to choose a width.
+        fitted = _mixtures(
+            np.maximum(at_test, MIN_KERNEL).astype(np.float32), shares, SEARCH_TOLERANCE
+        )
         return float(np.mean(scales + np.log(np.sum(at_test * fitted[fold], axis=1))))
 
     width = float(max(widths, key=held_out_likelihood))
     at_train, at_test, _ = kernels(width)
-    (proportions,) = _mixtures(at_test, np.full((1, len(test)), 1 / len(test)), 1e-5)
+    (proportions,) = _mixtures(at_test, np.full((1, len(test)), 1 / len(test)), FINAL_TOLERANCE)
     return Importance(at_train @ proportions, width)
 
 
@@ -135,9 +147,9 @@ def _mixtures(components: Floats, shares: Floats, tolerance: float) -> Floats:
     columns = components.T.copy()  # a thin product is far faster with contiguous rows
     logs = last = np.zeros((len(shares), len(columns)), shares.dtype)
     age = np.zeros((len(shares), 1), shares.dtype)
-    for _ in range(5000):
+    for _ in range(MAX_ITERATIONS):
         ahead = logs + age / (age + 3) * (logs - last)
-        ahead = np.maximum(ahead - ahead.max(axis=1, keepdims=True), -40.0)
+        ahead = np.maximum(ahead - ahead.max(axis=1, keepdims=True), MIN_LOG_PROPORTION)
         proportions: Floats = np.exp(ahead)
         proportions /= proportions.sum(axis=1, keepdims=True)
         factors = (shares / (proportions @ columns)) @ components

@@ -1,4 +1,4 @@
-"""What robust principal components rest on, after Hubert et al. (2005).
+"""Outlier removal for robust principal components, after Hubert et al. (2005).
 
 As in ROBPCA, the least outlying trials give a subspace, in which a minimum covariance determinant
 is sought. Unlike it, this scales by the median deviation and draws nothing at random.
@@ -10,6 +10,8 @@ from bcimod.common.arrays import Floats, Indices
 
 SHARE = 0.75  # of the trials that are kept
 PARTNERS = 50  # for each trial, the most directions through it and a later one
+MIN_SPREAD = 1e-12  # a direction with under this share of the largest spread is ignored
+MAX_STEPS = 100  # of concentration, which usually converges in a few
 
 
 def regular_trials(x: Floats, components: int) -> Floats:
@@ -23,21 +25,21 @@ def regular_trials(x: Floats, components: int) -> Floats:
 
 
 def _outlyingness(points: Floats) -> Floats:
-    """Stahel and Donoho's: a point's largest robust z-score along lines through two points."""
+    """Stahel-Donoho outlyingness: the largest robust z-score along lines through two points."""
     products = points @ points.T
     worst = np.zeros(len(points))
     for step in range(1, min(PARTNERS, len(points) // 2) + 1):
         along = products - np.roll(products, step, axis=0)
         away = np.abs(along - np.median(along, axis=1, keepdims=True))
         spread = np.median(away, axis=1, keepdims=True)
-        usable = spread[:, 0] > 1e-12 * spread.max()
+        usable = spread[:, 0] > MIN_SPREAD * spread.max()
         worst = np.maximum(worst, (away[usable] / spread[usable]).max(axis=0, initial=0))
     return worst
 
 
 def _concentrate(scores: Floats, kept: Indices) -> Indices:
     """Swap `kept` for the points nearest to it, which never raises its determinant."""
-    for _ in range(100):
+    for _ in range(MAX_STEPS):
         centred = scores - scores[kept].mean(axis=0)
         precision = np.linalg.pinv(centred[kept].T @ centred[kept], hermitian=True)
         distances = np.sum(centred @ precision * centred, axis=1)

@@ -9,27 +9,30 @@ from sklearn.decomposition import PCA
 from sklearn.utils.validation import check_array, validate_data
 
 from bcimod import _native
-from bcimod.classifiers.estimators import NotFitted, one_line_errors
+from bcimod.classifiers.estimators import MAX_FEATURE, NotFitted, one_line_errors
 from bcimod.classifiers.robust_pca import regular_trials
 from bcimod.classifiers.rolling_baseline import TRENDS, normalise_training, trend_weights
 from bcimod.common.arrays import Floats
 from bcimod.common.docstrings import document_options
-from bcimod.common.options import Options, choice, option, pick, switch, whole
+from bcimod.common.options import Options, choice, integer, option, pick, switch
 from bcimod.errors import Error
+
+TRIALS_PER_FEATURE = 4  # with fewer, z-scoring magnifies components that are only noise
+MAX_COMPONENTS, MAX_ROBUST_COMPONENTS = 100, 50  # unless n_components is given
 
 
 @dataclass(frozen=True)
 class _Parameters(Options):
     n_components: int | None = option(
         None,
-        whole(1),
-        "The number of components. Unless told, it is a quarter of the trials, up to 100, or 50 "
+        integer(1),
+        "The number of components. By default it is a quarter of the trials, up to 100, or 50 "
         "if robust. No more are kept than the rank of the training set, nor, if robust, than "
         "half its trials.",
     )
     history: int = option(
         15,
-        whole(0, 1000),
+        integer(0, 1000),
         "The number of previous trials that give the trend. With 0 this is plain PCA.",
     )
     trend: str = option(
@@ -41,9 +44,9 @@ class _Parameters(Options):
     robust: bool = option(False, switch, "Whether to leave outlying trials out of the components.")
 
 
-def usual_count(trials: int, most: int = 100) -> int:
-    """How many features so many trials support. Beyond it, z-scores magnify components of noise."""
-    return max(1, min(trials // 4, most))
+def supported_features(trials: int, most: int = MAX_COMPONENTS) -> int:
+    """The number of features that can be estimated from this many trials, up to `most`."""
+    return max(1, min(trials // TRIALS_PER_FEATURE, most))
 
 
 @document_options({"RollingPCA": _Parameters})
@@ -133,7 +136,7 @@ class RollingPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         weights = trend_weights(given.trend, given.history)
         with one_line_errors():
             x = check_array(X, dtype=np.float64, ensure_min_samples=2, estimator=self)
-        if np.abs(x).max() > 1e100:
+        if np.abs(x).max() > MAX_FEATURE:
             raise Error("X holds values too large to square")
         mean, components = _principal_axes(x, given)
         normalised, buffer = normalise_training((x - mean) @ components.T, weights)
@@ -203,11 +206,13 @@ def _as_array(x: ArrayLike) -> Floats:
 
 
 def _principal_axes(x: Floats, given: _Parameters) -> tuple[Floats, Floats]:
-    count = given.n_components or usual_count(len(x), 50 if given.robust else 100)
+    count = given.n_components or supported_features(
+        len(x), MAX_ROBUST_COMPONENTS if given.robust else MAX_COMPONENTS
+    )
     if given.robust:
         count = min(count, len(x) // 2)
         x = regular_trials(x, count)
-    with np.errstate(invalid="ignore"):  # its shares of the variance, if there is none
+    with np.errstate(invalid="ignore"):  # PCA divides by the total variance, which may be zero
         pca = PCA(svd_solver="full").fit(x)
     rounding = max(x.shape) * np.finfo(float).eps * np.linalg.norm(x)
     rank = int(np.sum(pca.singular_values_ > rounding))

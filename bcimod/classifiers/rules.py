@@ -16,11 +16,12 @@ from bcimod.classifiers.covariate_shift import CovariateShift
 from bcimod.classifiers.gaussian import Gaussians, fit_gaussians
 from bcimod.classifiers.weighted_lda import STRENGTHS
 from bcimod.common.arrays import Floats, Indices
-from bcimod.common.options import Options, choice, number, option, or_auto, switch, whole
+from bcimod.common.options import Options, choice, integer, number, option, or_auto, switch
 from bcimod.errors import Error, listing
 from bcimod.model.model_file import Entries, split_texts
 
 MAX_CLASSES = 32
+INITIAL_BIAS_TRIALS, REFIT_TRIALS = 20, 40  # the defaults of first_trials
 MAX_WAITING = 8  # trials that can wait for feedback at once, as in native/engine/waiting.pxd
 
 # The step of a rule that runs in Python. It takes the model's bytes, which it may change through
@@ -79,12 +80,12 @@ class RuleOptions(Options):
     )
     first_trials: int | None = option(
         None,
-        whole(2, 10_000),
-        "The number of trials to collect before adapting once. Unless told, it is 20 for "
+        integer(2, 10_000),
+        "The number of trials to collect before adapting once. By default it is 20 for "
         "initial-bias and 40 for iwlda and biwlda.",
     )
     last_trials: int = option(
-        60, whole(4, 10_000), "For alda, the number of recent trials to which EM is fitted."
+        60, integer(4, 10_000), "For alda, the number of recent trials to which EM is fitted."
     )
     importance: str = option(
         "kliep",
@@ -102,7 +103,7 @@ class RuleOptions(Options):
         "For iwlda and biwlda, the regulariser's strength. 'auto' chooses by importance-weighted"
         " cross-validation.",
     )
-    bags: int = option(30, whole(1, 1000), "For biwlda, the number of classifiers to average.")
+    bags: int = option(30, integer(1, 1000), "For biwlda, the number of classifiers to average.")
     bag_share: float = option(
         0.8,
         number(0.1, 1),
@@ -110,12 +111,12 @@ class RuleOptions(Options):
     )
     refit_seed: int = option(
         0,
-        whole(0, 2**32 - 1),
+        integer(0, 2**32 - 1),
         "For iwlda and biwlda, the seed that draws the kernel centres and the bags.",
     )
     swap_delay: int = option(
         2,
-        whole(0, 10_000),
+        integer(0, 10_000),
         "For iwlda and biwlda, the number of trials from the start of the refit to its use.",
     )
 
@@ -186,7 +187,7 @@ def _scaling(t: Training) -> Entries:
 
 def _initial_bias(t: Training) -> Entries:
     return _lda(t) | {
-        "first_trials": t.options.first_trials or 20,
+        "first_trials": t.options.first_trials or INITIAL_BIAS_TRIALS,
         "state.counts": np.zeros_like(t.gaussians.counts),
         "state.sums": np.zeros_like(t.gaussians.means),
     }
@@ -237,7 +238,7 @@ def _iwlda(t: Training) -> Entries:
         "refit.seed": options.refit_seed,
         "refit.delay": options.swap_delay,
         "state.seen": 0,
-        "state.collected": np.zeros((options.first_trials or 40, *parts.shape[1:])),
+        "state.collected": np.zeros((options.first_trials or REFIT_TRIALS, *parts.shape[1:])),
     }
 
 

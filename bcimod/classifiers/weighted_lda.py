@@ -12,6 +12,9 @@ from bcimod.common.arrays import Floats, Indices
 # The first of equally good values wins.
 STRENGTHS = {"ridge": 10 ** np.linspace(-2, 3, 11), "flattening": np.linspace(0.1, 1, 10)}
 
+RIDGE_FOLDS, FLATTENING_FOLDS = 5, 10  # as in the two papers; see `iwcv`
+MIN_RIDGE = 1e-10  # per point; keeps the system solvable when few points have any weight
+
 
 def iwlda(x: Floats, y: Indices, weights: Floats, regulariser: str, strengths: Floats) -> Floats:
     """The solution for the one of `strengths` that IWCV prefers."""
@@ -28,7 +31,8 @@ def iwcv(x: Floats, y: Indices, weights: Floats, regulariser: str, strengths: Fl
     (2011): 10 chronological folds and the squared loss.
     """
     trials = np.arange(len(y))
-    fold = np.repeat(trials % 5 if regulariser == "ridge" else trials * 10 // len(y), x.shape[1])
+    fold = trials % RIDGE_FOLDS if regulariser == "ridge" else trials * FLATTENING_FOLDS // len(y)
+    fold = np.repeat(fold, x.shape[1])
     design, targets = _regression(x, y, regulariser)
     weights = weights.ravel()
     errors = []
@@ -63,8 +67,7 @@ def _solve(
     """(XᵀDX + λI)⁻¹ XᵀDy as a row for each strength, which is either λ or the exponent of D."""
     flatten = regulariser == "flattening"
     weighted = design.T * (weights ** strengths[:, None, None] if flatten else weights)
-    # A trace of ridge is always there, for when the weights leave too few points to count.
-    ridges = (0 if flatten else strengths[:, None, None]) + 1e-10 * len(design)
+    ridges = (0 if flatten else strengths[:, None, None]) + MIN_RIDGE * len(design)
     moments = weighted @ design + ridges * np.eye(design.shape[1])
     sums = np.broadcast_to(weighted @ targets, moments.shape[:2])
     return np.asarray(np.linalg.solve(moments, sums[..., None])[..., 0], np.float64)

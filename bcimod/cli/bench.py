@@ -6,7 +6,7 @@ import json
 import bcimod
 from bcimod import _native
 from bcimod.bridge.launch import LocalServer
-from bcimod.common.options import number, whole
+from bcimod.common.options import integer, number
 from bcimod.evaluation.latency import time_blocks
 
 _MOST_BLOCKS = 500_000
@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    for flag, check in [("block", whole(1, 8192)), ("seconds", number(0, 3600))]:
+    for flag, check in [("block", integer(1, 8192)), ("seconds", number(0, 3600))]:
         try:
             check(getattr(args, flag))
         except ValueError as wanted:

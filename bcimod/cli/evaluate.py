@@ -11,7 +11,7 @@ from bcimod.calibration import PIPELINES
 from bcimod.calibration.session import parse_classes
 from bcimod.classifiers.rules import RULES
 from bcimod.cli import arguments
-from bcimod.common.options import whole
+from bcimod.common.options import integer
 from bcimod.errors import Error, listing, warn
 from bcimod.evaluation.jobs import Protocol
 from bcimod.evaluation.methods import BASELINES, STATIC, Method, at_rates, make_method, require_use
@@ -77,7 +77,7 @@ def add_report(parser: argparse.ArgumentParser) -> None:
 def _whole(low: int, high: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         try:
-            return int(whole(low, high)(arguments.parse_value(text)))
+            return int(integer(low, high)(arguments.parse_value(text)))
         except ValueError as wanted:
             raise argparse.ArgumentTypeError(f"must be {wanted}, not {text}") from None
 

@@ -51,7 +51,7 @@ def number(low: float, high: float = math.inf, *, below: bool = False) -> Check:
     return check
 
 
-def whole(low: int, high: int = 1_000_000) -> Check:
+def integer(low: int, high: int = 1_000_000) -> Check:
     def check(value: Any) -> int:
         if not (isinstance(value, int | np.integer) and low <= value <= high):
             raise ValueError(f"a whole number from {low} to {high}")

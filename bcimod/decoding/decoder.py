@@ -133,7 +133,7 @@ class Decoder(_native.Engine):
         self.state().save(path)
 
     def _snapshot(self) -> Callable[[], bytes]:
-        """Copy the state now, and leave the slower checksum for the caller to run elsewhere."""
+        """Copy the state now. The function returned adds the checksum, on any thread."""
         return partial(model_file.seal, self._image())
 
     def _restore(self, state: Model, next_trial: int) -> None:

@@ -59,7 +59,7 @@ class Replay:
 
 @dataclass(frozen=True)
 class Played:
-    """One block."""
+    """The result of one block of a replay."""
 
     run: int
     end: int  # samples of the run played so far
@@ -120,7 +120,10 @@ def summarise(blocks: Iterable[Played]) -> Replay:
 
 
 def simulated_error(correct: bool, shapes: Sequence[float], rng: np.random.Generator) -> float:
-    """Llera's equation 18: with the first shape the smaller, low after a correct decision."""
+    """Draw an error probability from a beta distribution (Llera et al., 2012, equation 18).
+
+    The first shape should be the smaller, so that it tends to be low after a correct decision.
+    """
     first, second = shapes
     return rng.beta(first, second) if correct else rng.beta(second, first)
 
@@ -147,7 +150,7 @@ def play(
         target.new_run()
         samples = run.recording.data.shape[1]
         stops = np.r_[block:samples:block, samples]
-        if respond:  # cut at each decision, so that no later cue in its block beats the feedback
+        if respond:  # end a block at each decision, so that feedback comes before the next cue
             stops = np.union1d(stops, run.ends).astype(int)
         start = 0
         for stop in stops.tolist():

@@ -1,4 +1,4 @@
-"""Two ways to correct the output of a static classifier, for adaptive methods to be held to."""
+"""Two ways to correct the output of a static classifier, as baselines for adaptive methods."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from bcimod.common.arrays import Floats, Indices
 from bcimod.evaluation.trace import Trace
 
 BUFFER_SECONDS = 9.0  # BCI2000's default BufferLength
+MIN_VARIANCE = 1e-10  # scores that vary less are constant, and keep a gain of 1
 
 
 def normalizer(static: Trace, block_seconds: float, scale: float) -> Trace:
@@ -20,7 +21,7 @@ def normalizer(static: Trace, block_seconds: float, scale: float) -> Trace:
     buffers: dict[int, Floats] = {}
     offsets, gains = np.zeros_like(static.trials.logits), np.ones_like(static.trials.logits)
     for trial, label in enumerate(static.labels[:-1]):
-        scores = static.blocks.logits[(static.owners == trial) & static.blocks.said]
+        scores = static.blocks.logits[(static.owners == trial) & static.blocks.decided]
         if len(scores):
             buffers[label] = np.vstack([buffers.get(label, scores[:0]), scores])[-length:]
         if buffers:
@@ -29,7 +30,7 @@ def normalizer(static: Trace, block_seconds: float, scale: float) -> Trace:
                 [np.mean((each - mean) ** 2, axis=0) for each in buffers.values()], 0
             )
             offsets[trial + 1] = mean
-            usable = variance > 1e-10
+            usable = variance > MIN_VARIANCE
             # With two classes, each logit is half the score.
             gains[trial + 1, usable] = (
                 scale / np.sqrt(variance[usable]) / (2 if classes == 2 else 1)
@@ -42,7 +43,10 @@ def optimal_bias(static: Trace) -> Trace:
 
     It is exact for two classes. With more, each class's is set in turn until none gains.
     """
-    logits, labels = static.trials.logits[static.trials.said], static.labels[static.trials.said]
+    logits, labels = (
+        static.trials.logits[static.trials.decided],
+        static.labels[static.trials.decided],
+    )
     bias = np.zeros(logits.shape[1])
     best, improved = np.sum(logits.argmax(axis=1) == labels), len(labels) > 0
     while improved:

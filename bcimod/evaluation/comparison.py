@@ -32,7 +32,7 @@ def summarise(
                 "p_value": None,
                 "p_holm": None,
             }
-            if OPTIMAL_BIAS in (name, reference):  # fitted to the answers, so it wins on noise too
+            if OPTIMAL_BIAS in (name, reference):  # fitted to the test labels, so not tested
                 continue
             comparison["test"] = "wilcoxon" if len(results) > 1 else "mcnemar"
             comparison["p_value"] = signed_rank(gains) if len(results) > 1 else mcnemar(*pairs[0])
@@ -56,7 +56,7 @@ def _means(results: list[Document]) -> Document:
 
 
 def signed_rank(gains: Floats) -> float:
-    """Wilcoxon's two-sided test. Subjects with no difference have no say.
+    """Wilcoxon's two-sided test. Subjects with no difference are left out.
 
     Accuracies often tie. This stays exact then, where SciPy's takes seconds or approximates.
     """

@@ -19,7 +19,7 @@ from bcimod.calibration.normalisers import r_squared
 from bcimod.calibration.pipeline import Pipeline
 from bcimod.calibration.session import Cues, gather
 from bcimod.calibration.spatial import Covariances, trial_covariances
-from bcimod.common.arrays import Floats, Indices, Mask
+from bcimod.common.arrays import TINY, Floats, Indices, Mask
 from bcimod.decoding.decoder import Decoder
 from bcimod.decoding.playback import play
 from bcimod.errors import Error
@@ -30,6 +30,7 @@ from bcimod.recordings import Recording
 COMPONENTS = 4
 HIGHEST_HZ = 40
 REPEATS, FOLDS = 5, 10
+MIN_FOLDS = 5
 _OF_THE_NORMALISER = {"normaliser", "components", "robust", "features", "history", "taper"}
 
 
@@ -42,7 +43,7 @@ class Pooled:
 
     def parts(self, trials: Indices) -> tuple[Indices, Indices]:
         train, test = trials[~self.is_test[trials]], trials[self.is_test[trials]]
-        if min(len(train), len(test)) < 3:
+        if min(len(train), len(test)) < drift.MIN_TRIALS:
             raise Error("too few trials have whole and healthy signal")
         return train, test
 
@@ -67,10 +68,10 @@ def _pool(
 
 
 def _cross_validate(pipeline: Pipeline, labels: Indices, seed: int) -> float:
-    """Spüler's 5 x 10 on shuffled trials of both sessions, where drift can do no harm."""
+    """Spüler's 5 x 10-fold accuracy. Shuffling both sessions together removes the drift."""
     trials = pipeline.healthy
     folds = min(FOLDS, int(np.bincount(labels[trials]).min()))
-    if folds < 5:
+    if folds < MIN_FOLDS:
         raise Error("too few trials have whole and healthy signal")
     splits = RepeatedStratifiedKFold(n_splits=folds, n_repeats=REPEATS, random_state=seed)
     accuracies = [
@@ -81,16 +82,16 @@ def _cross_validate(pipeline: Pipeline, labels: Indices, seed: int) -> float:
 
 
 @dataclass
-class Examination:
+class Diagnostics:
     train: list[Recording]
     test: list[Recording]
     cues: Cues
-    options: Mapping[str, Any]  # of the pipeline that it is seen through
+    options: Mapping[str, Any]  # of the pipeline whose features are examined
     seed: int
 
 
-class ThroughCsp(Examination):
-    """In the features, band and window of the static classifier."""
+class CspDiagnostics(Diagnostics):
+    """Diagnostics in the features, band and window of the static classifier."""
 
     PARTS = ("features", "spatial", "r_squared", "cross_validation")
 
@@ -108,26 +109,26 @@ class ThroughCsp(Examination):
     def covariances(self) -> Covariances:
         return trial_covariances(self.pooled.epoching, self.model.calibration["band"])
 
-    def _seen(self, recordings: list[Recording]) -> drift.Labelled:
-        """What the classifier saw of each healthy trial."""
+    def _trial_features(self, recordings: list[Recording]) -> drift.Labelled:
+        """The features and the class of each healthy trial."""
         model, x, y = self.model, [], []
         decoder = Decoder(model, ch_names=model._needed)
         for played in play(decoder, model, recordings, round(model.sfreq / 4) + 1):
             if played.labels and played.out.trials[-1].ok:
                 x.append(decoder._last_trial())
                 y.append(model.classes.index(played.labels[-1]))
-        if len(y) < 3:
+        if len(y) < drift.MIN_TRIALS:
             raise Error("too few trials have whole and healthy signal")
         return np.array(x), np.array(y, np.intp)
 
     def features(self) -> Document:
-        train, test = self._seen(self.train), self._seen(self.test)
+        train, test = self._trial_features(self.train), self._trial_features(self.test)
         entries, classes = self.model._entries, self.model.classes
         weights = entries["state.weights"].reshape(len(classes), -1)
         normal, bias = weights[1] - weights[0], entries["state.bias"][1] - entries["state.bias"][0]
         axes = drift.plane(normal, test[0])
         origin = entries["state.centre"] - normal * bias / (normal @ normal)  # on the boundary
-        mean, spread = train[0].mean(axis=0), train[0].std(axis=0) + 1e-12
+        mean, spread = train[0].mean(axis=0), train[0].std(axis=0) + drift.EPSILON
         x, y = np.vstack([train[0], test[0]]), np.r_[train[1], test[1]]
         return {
             "angle": drift.angle(train, test),
@@ -154,7 +155,7 @@ class ThroughCsp(Examination):
         change, decibels = drift.main_change(before, after)
         return {
             "channels": names,
-            "patterns": [drift.upright(pattern) for pattern in patterns],
+            "patterns": [drift.normalise_pattern(pattern) for pattern in patterns],
             "change": change,
             "change_db": decibels,
         }
@@ -174,7 +175,7 @@ class ThroughCsp(Examination):
             parts = sliding_window_view(signal, length, axis=1)[:, :: length // 2]
             tapered = (parts - parts.mean(axis=2, keepdims=True)) * np.hanning(length)
             power = np.mean(np.abs(np.fft.rfft(tapered)) ** 2, axis=1)
-            return np.asarray(np.log(np.nan_to_num(power[:, shown]) + 1e-300).ravel())
+            return np.asarray(np.log(np.nan_to_num(power[:, shown]) + TINY).ravel())
 
         found: Document = {"channels": session.ch_names, "frequencies": frequencies[shown]}
         parts = self.pooled.parts(self.covariances.healthy)
@@ -191,8 +192,8 @@ class ThroughCsp(Examination):
         return {"csp": _cross_validate(pipeline, epoching.session.labels, self.seed)}
 
 
-class ThroughAr(Examination):
-    """In the log spectra of the `ar` pipeline, after Spüler et al. (2012)."""
+class ArDiagnostics(Diagnostics):
+    """Diagnostics in the log spectra of the `ar` pipeline, after Spüler et al. (2012)."""
 
     PARTS = ("components", "cross_validation")
 

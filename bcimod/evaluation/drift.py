@@ -7,6 +7,9 @@ from bcimod.evaluation.measures import local_windows
 
 Labelled = tuple[Floats, Indices]  # trials x features, and the class of each
 
+MIN_TRIALS = 3  # for an estimate of a mean and a spread
+EPSILON = 1e-12  # keeps a constant feature from dividing by zero
+
 
 def _class_means(x: Floats, y: Indices, classes: Indices) -> Floats:
     means = np.array([x[y == k].mean(axis=0) for k in classes])
@@ -24,7 +27,7 @@ def angle(train: Labelled, test: Labelled) -> float:
 
 
 def gaussian_kl(mean: Floats, covariance: Floats, reference: Floats) -> float:
-    """Nats from N(0, reference) to N(mean, covariance)."""
+    """The KL divergence of N(mean, covariance) from N(0, reference), in nats."""
     ratio = np.linalg.solve(reference, covariance)
     shift = mean @ np.linalg.solve(reference, mean)
     return float((np.trace(ratio) + shift - len(mean) - np.linalg.slogdet(ratio)[1]) / 2)
@@ -33,10 +36,10 @@ def gaussian_kl(mean: Floats, covariance: Floats, reference: Floats) -> float:
 def divergence(train: Floats, test: Floats) -> float:
     """The KL divergence of one class's test features from its training features.
 
-    A few trials give no covariance, so each is drawn to a prior that counts as one trial for each
-    feature: the training's to its own diagonal, and the test's to the training's.
+    A few trials give no covariance, so both are shrunk, with a prior worth one trial per feature:
+    the training covariance towards its diagonal, and the test's towards the training's.
     """
-    if min(len(train), len(test)) < 3:
+    if min(len(train), len(test)) < MIN_TRIALS:
         return np.nan
     size = train.shape[1]
 
@@ -44,7 +47,7 @@ def divergence(train: Floats, test: Floats) -> float:
         centred = x - x.mean(axis=0)
         return np.asarray((centred.T @ centred + size * prior) / (len(x) - 1 + size))
 
-    before = covariance(train, np.diag(train.var(axis=0, ddof=1) + 1e-12))
+    before = covariance(train, np.diag(train.var(axis=0, ddof=1) + EPSILON))
     return gaussian_kl(test.mean(axis=0) - train.mean(axis=0), covariance(test, before), before)
 
 
@@ -65,10 +68,10 @@ def plane(normal: Floats, test: Floats) -> Floats:
 def main_change(before: Floats, after: Floats) -> tuple[Floats, float]:
     """The eigenvector of the most extreme change of covariance, and the power along it in dB."""
     values, vectors = np.linalg.eigh(after - before)
-    vector = upright(vectors[:, np.argmax(np.abs(values))])
+    vector = normalise_pattern(vectors[:, np.argmax(np.abs(values))])
     return vector, float(10 * np.log10((vector @ after @ vector) / (vector @ before @ vector)))
 
 
-def upright(pattern: Floats) -> Floats:
+def normalise_pattern(pattern: Floats) -> Floats:
     """Scaled so that its largest entry is 1, since sign and size mean nothing."""
     return np.asarray(pattern / pattern[np.argmax(np.abs(pattern))])

@@ -11,7 +11,7 @@ from bcimod.calibration.session import Cues
 from bcimod.common.arrays import Mask
 from bcimod.errors import Notice, warn
 from bcimod.evaluation import Document, baselines
-from bcimod.evaluation.diagnostics import ThroughAr, ThroughCsp
+from bcimod.evaluation.diagnostics import ArDiagnostics, CspDiagnostics
 from bcimod.evaluation.measures import measure
 from bcimod.evaluation.methods import NORMALIZER, OPTIMAL_BIAS, STATIC, Method
 from bcimod.evaluation.removal import removal_curve, with_only
@@ -20,7 +20,7 @@ from bcimod.evaluation.trace import Trace, follow
 from bcimod.evaluation.workers import Failure, attempt
 from bcimod.recordings import Recording
 
-LONG_BLOCK = 4096  # where only trials count, which the block size does not change
+LONG_BLOCK = 4096  # for speed where only trial decisions are needed, which it cannot change
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Protocol:
     cues: Cues
     block: int = 16
     seed: int = 0
-    # A worker outlives an evaluation, and must not give the next one files as they once were.
+    # Part of the key of a worker's file cache, so that each evaluation reads the files afresh.
     token: str = field(default_factory=secrets.token_hex)
 
 
@@ -77,10 +77,10 @@ def score(recordings: Recordings, method: Method, protocol: Protocol) -> Finding
     )
     trace = replay(test, protocol.block)
 
-    def result(whole: Trace, on_part: Callable[[Mask], Trace]) -> Document:
+    def result(full: Trace, on_part: Callable[[Mask], Trace]) -> Document:
         cued = method.clock == "trial"  # or else it would still learn from the removed trials
-        return measure(whole, model.classes) | {
-            "removal": removal_curve(whole, on_part, protocol.seed) if cued else None,
+        return measure(full, model.classes) | {
+            "removal": removal_curve(full, on_part, protocol.seed) if cued else None,
             "calibration": model.calibration,
         }
 
@@ -91,7 +91,7 @@ def score(recordings: Recordings, method: Method, protocol: Protocol) -> Finding
     if damaged := int((~trace.ok).sum()):
         warn(
             f"{damaged} of {len(trace.ok)} test trials have damaged signal; they teach nothing, "
-            f"and the {(~trace.trials.said).sum()} with no decision count as wrong"
+            f"and the {(~trace.trials.decided).sum()} with no decision count as wrong"
         )
 
     def corrected(correct: Callable[[Trace], Trace]) -> Document:
@@ -108,8 +108,8 @@ def score(recordings: Recordings, method: Method, protocol: Protocol) -> Finding
     )
 
 
-def examine(recordings: Recordings, method: Method, protocol: Protocol) -> Findings:
+def diagnose(recordings: Recordings, method: Method, protocol: Protocol) -> Findings:
     """The diagnostics that the method's pipeline gives. One that fails loses no other."""
-    kind = ThroughAr if method.pipeline == "ar" else ThroughCsp
-    examination = kind(*recordings, protocol.cues, method.options, protocol.seed)
-    return Findings(diagnostics={part: attempt(getattr(examination, part)) for part in kind.PARTS})
+    kind = ArDiagnostics if method.pipeline == "ar" else CspDiagnostics
+    diagnostics = kind(*recordings, protocol.cues, method.options, protocol.seed)
+    return Findings(diagnostics={part: attempt(getattr(diagnostics, part)) for part in kind.PARTS})

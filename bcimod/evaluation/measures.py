@@ -12,6 +12,7 @@ from bcimod.evaluation import Document
 from bcimod.evaluation.trace import Trace
 
 LOCAL_TRIALS = 40  # behind each point of a course over time, as in Vidaurre et al. (2011)
+MIN_VARIANCE = 1e-15  # of kappa; anything less is rounding error
 
 
 def measure(trace: Trace, classes: Sequence[str]) -> Document:
@@ -20,7 +21,7 @@ def measure(trace: Trace, classes: Sequence[str]) -> Document:
     chance = np.bincount(labels).max() / count
     interval = binomtest(int(correct.sum()), count).proportion_ci(method="wilson")
     agreement, significance = kappa(labels, predicted, len(classes))
-    said = trace.trials.said
+    decided = trace.trials.decided
     ranked = np.sort(logits, axis=1)
     scores = logits[:, 1] - logits[:, 0] if len(classes) == 2 else ranked[:, -1] - ranked[:, -2]
     return {
@@ -32,7 +33,7 @@ def measure(trace: Trace, classes: Sequence[str]) -> Document:
         "kappa": agreement,
         "kappa_p_value": significance,
         "mse": squared_error(labels, logits),
-        "mutual_information": mutual_information(labels[said], logits[said]),
+        "mutual_information": mutual_information(labels[decided], logits[decided]),
         "slope": np.polyfit(np.arange(count), correct, 1)[0] if count > 1 else np.nan,
         "trials": {
             "run": trace.runs,
@@ -49,13 +50,13 @@ def measure(trace: Trace, classes: Sequence[str]) -> Document:
 
 def kappa(labels: Indices, predicted: Indices, classes: int) -> tuple[float, float]:
     """Cohen's kappa, and the one-sided p that it is above 0 (Fleiss, Cohen and Everitt, 1969)."""
-    true, said = (np.mean(each[:, None] == np.arange(classes), 0) for each in (labels, predicted))
-    expected = true @ said
+    true, chosen = (np.mean(each[:, None] == np.arange(classes), 0) for each in (labels, predicted))
+    expected = true @ chosen
     if expected >= 1:
         return np.nan, np.nan
     excess = np.mean(labels == predicted) - expected
-    variance = (expected + expected**2 - np.sum(true * said * (true + said))) / len(labels)
-    p_value = norm.sf(excess / np.sqrt(variance)) if variance > 1e-15 else 1.0
+    variance = (expected + expected**2 - np.sum(true * chosen * (true + chosen))) / len(labels)
+    p_value = norm.sf(excess / np.sqrt(variance)) if variance > MIN_VARIANCE else 1.0
     return float(excess / (1 - expected)), float(p_value)
 
 
@@ -98,7 +99,8 @@ def bias(trace: Trace) -> Floats:
     spread = np.sqrt(logits.var(axis=0).sum())
     for trial, window in enumerate(local_windows(len(logits)) if spread else []):
         groups = [
-            logits[window][(trace.labels[window] == k) & trace.trials.said[window]] for k in classes
+            logits[window][(trace.labels[window] == k) & trace.trials.decided[window]]
+            for k in classes
         ]
         if min(map(len, groups)) >= 2:
             middle = np.mean([group.mean(axis=0) for group in groups], axis=0)

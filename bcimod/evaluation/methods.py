@@ -40,19 +40,19 @@ def make_method(
     pipeline, *rules = words if words and words[0] in PIPELINES else ("csp", *words)
     if len(words) > 2 or len(rules) > 1 or not words:
         raise Error("a method is a pipeline, a rule or PIPELINE:RULE, then any :OPTION=VALUE")
-    recipe = PIPELINES[pipeline]
-    rule = rules[0] if rules else recipe.rule
+    spec = PIPELINES[pipeline]
+    rule = rules[0] if rules else spec.rule
     if len(words) == 1 and rules and rule not in RULES:
         known = [*PIPELINES, *RULES, "all"]
         raise Error(f"no such pipeline or rule; choose from {listing(known, len(known))}")
-    if rule != recipe.rule:
+    if rule != spec.rule:
         find_rule(rule)
 
     fitting = _option_names(pipeline, rule)
     options = {key: value for key, value in shared.items() if key in fitting} | dict(own)
     clock, feedback = options.pop("clock", "trial"), options.pop("feedback", None)
     _sort_options(pipeline, options)
-    if recipe.rule not in RULES and (rule != recipe.rule or options.keys() - fitting):
+    if spec.rule not in RULES and (rule != spec.rule or options.keys() - fitting):
         raise Error(f"the {pipeline} pipeline has its own rule and rates")
     if options.get("best_pair"):
         raise Error("best_pair would score methods on different classes; name two in --classes")

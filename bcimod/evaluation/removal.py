@@ -28,12 +28,12 @@ def thinnings(labels: Indices, share: float, seed: int) -> Iterator[Mask]:
 def with_only(recordings: list[Recording], trace: Trace, kept: Mask) -> list[Recording]:
     """The same signal, without the events at the cues of the other trials of `trace`."""
     thinned = []
-    for run, whole in enumerate(recordings):
+    for run, recording in enumerate(recordings):
         gone = set(trace.cues[~kept & (trace.runs == run)]) - set(
             trace.cues[kept & (trace.runs == run)]
         )
-        events = [event for event in whole.events if event[0] not in gone]
-        thinned.append(Recording(whole.data, whole.sfreq, whole.ch_names, events))
+        events = [event for event in recording.events if event[0] not in gone]
+        thinned.append(Recording(recording.data, recording.sfreq, recording.ch_names, events))
     return thinned
 
 

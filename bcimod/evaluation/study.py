@@ -33,7 +33,7 @@ def evaluate(
     """Raises `Error` only if nothing at all could be scored."""
     spectral = [method for method in methods if method.pipeline == "ar"][:1]
     plan: list[tuple[jobs.Work, Method]] = [(jobs.score, each) for each in (static, *methods)]
-    plan += [(jobs.examine, each) for each in (static, *spectral)]
+    plan += [(jobs.diagnose, each) for each in (static, *spectral)]
     planned = [
         partial(jobs.run, work, subject, method, protocol)
         for subject in subjects

@@ -1,10 +1,10 @@
-"""What a decoder said of each trial, and of the blocks within it."""
+"""A decoder's output for each trial, and for the blocks within it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bcimod.common.arrays import Floats, Indices, Mask
+from bcimod.common.arrays import TINY, Floats, Indices, Mask
 from bcimod.decoding.decoder import Decoder
 from bcimod.decoding.playback import Feedback, play
 from bcimod.decoding.results import Output, Trial
@@ -15,19 +15,19 @@ from bcimod.recordings import Recording
 @dataclass(frozen=True)
 class Decisions:
     logits: Floats  # rows x classes; each row sums to zero
-    said: Mask  # False where the decoder stayed neutral
+    decided: Mask  # False where the decoder stayed neutral
 
     @property
     def predicted(self) -> Indices:
-        """With -1 where nothing was said."""
-        return np.where(self.said, self.logits.argmax(axis=1), -1)
+        """The class of each row, or -1 where there was no decision."""
+        return np.where(self.decided, self.logits.argmax(axis=1), -1)
 
     def rows(self, kept: Mask) -> "Decisions":
-        return Decisions(self.logits[kept], self.said[kept])
+        return Decisions(self.logits[kept], self.decided[kept])
 
     def scaled(self, offset: Floats, gain: Floats | float = 1.0) -> "Decisions":
-        logits = (self.logits - offset) * gain * self.said[:, None]
-        return Decisions(logits - logits.mean(axis=1, keepdims=True), self.said)
+        logits = (self.logits - offset) * gain * self.decided[:, None]
+        return Decisions(logits - logits.mean(axis=1, keepdims=True), self.decided)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Trace:
         return np.asarray(self.blocks.predicted == self.labels[self.owners])
 
     def keeping(self, kept: Mask) -> "Trace":
-        """Some of the trials. Only for a decoder that does not learn is that a true replay."""
+        """A subset of the trials. It equals a replay of them only if the decoder does not learn."""
         inside = kept[self.owners]
         return Trace(
             self.labels[kept],
@@ -120,6 +120,6 @@ def _decisions(results: list[Trial] | list[Output], classes: int) -> Decisions:
         logits = np.outer([each.score for each in results], [-0.5, 0.5])
     else:
         proba = np.reshape([each.proba for each in results], (-1, classes))
-        logits = np.log(np.maximum(proba, 1e-300))
+        logits = np.log(np.maximum(proba, TINY))
         logits -= logits.mean(axis=1, keepdims=True)
     return Decisions(logits, np.array([each.label is not None for each in results], bool))

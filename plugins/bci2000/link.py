@@ -1,4 +1,4 @@
-"""The way to the server, which never holds up BCI2000.
+"""The connection to the server, which never blocks BCI2000.
 
 BCI2000's modules run in lock-step, so a thread of its own talks to the server. The blocks of a
 short delay queue up and are decoded in order. Those of a long one are dropped.
@@ -151,7 +151,7 @@ class Link:
             self._server = LocalServer(self._settings.model, self._state_dir, self._server.endpoint)
 
     def _fail(self, trouble: Exception) -> None:
-        # A timeout has waited already. Anything else would come back at once.
+        # Pause before retrying, unless a timeout has already taken that time.
         pause = 0.0 if isinstance(trouble, bcimod.Client.Timeout) else _RETRY_PAUSE
         self._drop_until = self._sent + math.ceil(pause / self._layout.duration)
         self._broken = True

@@ -14,9 +14,9 @@ from bcimod.plugins.bci2000.wire import Parser, Status
 LOOPBACK = "127.0.0.1"
 OPERATOR_PORT = 4001  # the port tells the Operator which slot a module takes
 
-_PATIENCE = 10.0  # seconds for a peer to accept a connection
+_CONNECT_TIMEOUT = 10.0  # seconds for a peer to accept a connection
 _RETRY_PAUSE = 0.2
-_WAKE = 0.5  # on Windows, Ctrl-C does not interrupt select
+_POLL_SECONDS = 0.5  # on Windows, Ctrl-C does not interrupt select
 _CHUNK = 1 << 18
 
 
@@ -76,7 +76,7 @@ class _Network:
         operator = self._sockets[Peer.OPERATOR]
         parsers = {Peer.OPERATOR: Parser(), Peer.SOURCE: Parser()}
         while operator in self._inputs:
-            ready = select.select(self._inputs, [], [], _WAKE)[0]
+            ready = select.select(self._inputs, [], [], _POLL_SECONDS)[0]
             # The Operator comes first, since its parameters apply to what the source sends.
             if operator in ready:
                 peer = Peer.OPERATOR
@@ -113,11 +113,11 @@ class _Network:
 
 def _connect(address: tuple[str, int], whom: str) -> socket.socket:
     """An IPv4 connection, as BCI2000's addresses allow no other. The peer may be starting up."""
-    deadline = time.monotonic() + _PATIENCE
+    deadline = time.monotonic() + _CONNECT_TIMEOUT
     while True:
         connection = socket.socket()
         try:
-            connection.settimeout(_PATIENCE)
+            connection.settimeout(_CONNECT_TIMEOUT)
             connection.connect(address)
         except (OSError, TypeError) as error:  # a host name that cannot be encoded is a TypeError
             connection.close()

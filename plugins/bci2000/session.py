@@ -27,7 +27,7 @@ _OTHER_FLAG = 64
 _NO_ANSWER = 128
 _UNDECIDED = 255
 
-_PASSING = ("artifact", "late")  # too common for a warning
+_TRANSIENT_FLAGS = ("artifact", "late")  # too common for a warning
 _RECOVERY = 2.0  # seconds of timely answers that end an outage
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 
@@ -128,7 +128,7 @@ class Session:
             if not self._outage:
                 self._say(Status.NOTE, "the server is back")
         for flag in output.flags:
-            if _kind(flag) not in (*_PASSING, *self._warned):
+            if _kind(flag) not in (*_TRANSIENT_FLAGS, *self._warned):
                 self._warned.add(_kind(flag))
                 self._say(Status.WARNING, f"bad signal, {flag}")
 

@@ -54,7 +54,7 @@ class System:
         try:
             state = header.parse_state(line)
         except Error:
-            return  # one that is needed is missed by name later
+            return  # if the module needs it, it is reported as missing later
         self._states[state.name.lower()] = state
 
     def parameter(self, name: str) -> Parameter | None:

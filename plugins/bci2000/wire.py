@@ -151,7 +151,7 @@ def parse_properties(payload: bytes) -> Layout:
         raise Error("the source sends an empty signal; see TransmitChList and SampleBlockSize")
     if not 1e-9 < period < 1e3:
         raise Error(f"the source announces a sample every {period:g} s")
-    # The period has ten digits, so the tenth of its inverse is noise.
+    # The period has ten significant digits, so the rate's tenth digit is rounding error.
     return Layout(tuple(names), count, float(f"{1 / period:.9g}"))
 
 

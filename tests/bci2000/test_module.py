@@ -156,7 +156,7 @@ def test_a_bad_address_is_a_users_mistake(address, capsys):
 
 
 def test_an_absent_operator_is_explained(monkeypatch, capsys):
-    monkeypatch.setattr(network, "_PATIENCE", 0.01)
+    monkeypatch.setattr(network, "_CONNECT_TIMEOUT", 0.01)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         assert main(["bci2000", f"127.0.0.1:{closed.getsockname()[1]}", "--local"]) == 2

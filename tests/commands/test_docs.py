@@ -34,7 +34,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_option_rule_and_command_is_in_the_manual():
     manual = "\n".join(PAGES.values())
-    kinds = [CommonOptions, RuleOptions, *(recipe.options for recipe in PIPELINES.values())]
+    kinds = [CommonOptions, RuleOptions, *(spec.options for spec in PIPELINES.values())]
     wanted = [f"`{each.name}`" for kind in kinds for each in fields(kind)]
     wanted += [f"`{rule}`" for rule in RULES] + [f"bcimod {name}" for name in cli.COMMANDS]
     assert [text for text in wanted if text not in manual] == []

@@ -7,7 +7,7 @@ import bcimod
 from bcimod.calibration import PIPELINES
 from bcimod.cli.evaluate import choose_methods
 from bcimod.evaluation import jobs
-from bcimod.evaluation.diagnostics import ThroughAr, ThroughCsp
+from bcimod.evaluation.diagnostics import ArDiagnostics, CspDiagnostics
 from bcimod.evaluation.removal import with_only
 from bcimod.evaluation.trace import follow
 from tests.evaluation.support import CLASSES, small
@@ -100,7 +100,7 @@ def test_noise_scores_at_chance():
     for each in found.values():
         assert [each["accuracy"], each["block_accuracy"]] == pytest.approx([0.5, 0.5], abs=0.1)
         assert each["mutual_information"] < 0.03
-    pooled = ThroughCsp(train, test, CUES, {}, 0).cross_validation()
+    pooled = CspDiagnostics(train, test, CUES, {}, 0).cross_validation()
     assert pooled["csp"] == pytest.approx(0.5, abs=0.1)
 
 
@@ -121,7 +121,7 @@ def planted():
 
 
 def test_the_maps_find_what_was_planted(planted):
-    examination = ThroughCsp(*planted, CUES, {"reject": False}, 0)
+    examination = CspDiagnostics(*planted, CUES, {"reject": False}, 0)
     spatial, r_squared = examination.spatial(), examination.r_squared()
     assert np.argmax(spatial["patterns"][0]) == 1
     assert np.argmax(spatial["change"]) == 4
@@ -132,7 +132,7 @@ def test_the_maps_find_what_was_planted(planted):
 
 
 def test_the_plane_shows_the_static_decisions(planted):
-    examination = ThroughCsp(*planted, CUES, {}, 0)
+    examination = CspDiagnostics(*planted, CUES, {}, 0)
     found = examination.features()
     scores = bcimod.replay(examination.model, planted[0]).scores
     ratios = scores / found["plane"][~found["is_test"], 0]
@@ -140,7 +140,7 @@ def test_the_plane_shows_the_static_decisions(planted):
 
 
 def test_the_components_find_what_was_planted(planted):
-    found = ThroughAr(*planted, CUES, {"laplacian": False}, 0).components()
+    found = ArDiagnostics(*planted, CUES, {"laplacian": False}, 0).components()
     channels = np.abs(found["maps"][:2]).argmax(axis=1).tolist()
     assert found["map_frequencies"][channels.index(4)] == 21
     assert found["map_frequencies"][channels.index(1)] in (11, 13)
