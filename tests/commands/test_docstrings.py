@@ -1,9 +1,11 @@
 """What `help` says of the public names."""
 
+import ast
 import inspect
 import subprocess
 import sys
 from dataclasses import fields, is_dataclass
+from pathlib import Path
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
@@ -31,6 +33,17 @@ def public_objects():
 PUBLIC = public_objects()
 
 
+def parameters(target):
+    """Some native methods have no signature at run time, so theirs is read from the type stub."""
+    try:
+        return set(inspect.signature(target).parameters)
+    except ValueError:
+        stub = ast.parse(Path(bcimod.__file__).with_name("_native.pyi").read_text(encoding="utf-8"))
+        for name in target.__qualname__.split("."):
+            stub = next(node for node in stub.body if getattr(node, "name", None) == name)
+        return {each.arg for each in ast.walk(stub.args) if isinstance(each, ast.arg)}
+
+
 def described(target):
     """The heading and the text of each parameter that the docstring explains."""
     parsed = NumpyDocString(inspect.cleandoc(target.__doc__))
@@ -49,7 +62,7 @@ def test_a_public_name_describes_itself_and_its_parameters(name):
     target = PUBLIC[name]
     assert (target.__doc__ or "").strip()
     if callable(target) and not (inspect.isclass(target) and issubclass(target, Exception)):
-        assert set(inspect.signature(target).parameters) - {"self"} <= set(described(target))
+        assert parameters(target) - {"self"} <= set(described(target))
 
 
 def test_options_are_explained_in_sentences_with_their_defaults():
