@@ -107,12 +107,10 @@ class _AutoFit:
         if not (spread > 0 and expected @ expected > 0):
             raise Error("the classes have identical signals; check their events")
         least = MIN_CORRELATION * np.linalg.norm(observed) * np.linalg.norm(expected)
-        gain = max(observed @ expected, least, MIN_EFFECT * expected @ expected) / (
-            expected @ expected
-        )
-        return float(gain), max(
-            float(np.sum((observed - gain * expected) ** 2) / spread), MIN_NOISE
-        )
+        product = max(observed @ expected, least, MIN_EFFECT * expected @ expected)
+        gain = product / (expected @ expected)
+        noise = np.sum((observed - gain * expected) ** 2) / spread
+        return float(gain), max(float(noise), MIN_NOISE)
 
     def _front_end(self) -> Entries:
         bands, size = self.filters.shape[:2]

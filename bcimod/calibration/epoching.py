@@ -36,8 +36,8 @@ class Epoching:
         if self.end < 1 or min(self.trial_frames, self.block_frames) < MIN_WINDOW:
             raise Error(
                 f"a window must end after its cue and hold at least {MIN_WINDOW} samples; "
-                "at this rate, "
-                f"{self.window[0]:g} to {self.window[1]:g} s or {self.block_window:g} s does not"
+                f"at this rate, {self.window[0]:g} to {self.window[1]:g} s or "
+                f"{self.block_window:g} s does not"
             )
         longest = max(run.data.shape[1] for run in self.session.runs)
         if max(self.end, self.trial_span, self.block_span) > longest:

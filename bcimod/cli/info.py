@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _is_model(path: Path) -> bool:
-    """By its name too, so that a model whose first bytes are damaged is reported as one."""
+    """Whether a file is a model. Its name counts too, in case its first bytes are damaged."""
     if path.suffix.lower() == ".bcimod":
         return True
     try:
@@ -70,7 +70,7 @@ def _recording_facts(recording: bcimod.Recording) -> _Facts:
 
 
 def _natural_order(name: str) -> list[tuple[int, str]]:
-    """So that 769 comes before 1010."""
+    """A sort key that puts 769 before 1010."""
     parts = re.split(r"([0-9]+)", name)
     return [(len(part) if index % 2 else 0, part) for index, part in enumerate(parts)]
 

@@ -19,6 +19,8 @@ from bcimod.bridge.streams import IDLE
 from bcimod.errors import Error, warn
 from bcimod.model import Model, load
 
+_SWITCH_INTERVAL = 1e-4  # seconds that a block may wait for the checkpoint thread; Python's is 5 ms
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a model file, which is never changed")
@@ -72,8 +74,7 @@ def run(args: argparse.Namespace) -> int:
         with contextlib.closing(Service(model, store, args.release_after)) as service:
             if args.child:
                 threading.Thread(target=_stop_with_parent, args=(server,), daemon=True).start()
-            # A block then waits for the checkpoint thread for 0.1 ms at a time, not for 5 ms.
-            sys.setswitchinterval(1e-4)
+            sys.setswitchinterval(_SWITCH_INTERVAL)
             print(_report(args, model, server), flush=True)
             server.run(service)
     return 0

@@ -65,7 +65,7 @@ def unpack(data: bytes) -> Entries:
 
 
 def view(image: memoryview) -> Entries:
-    """The entries of a file known to be whole. The arrays share its memory."""
+    """The entries of a file known to be intact. The arrays share its memory."""
     entries: Entries = {}
     at = _HEADER.size
     for _ in range(_HEADER.unpack_from(image)[2]):

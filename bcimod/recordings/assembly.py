@@ -121,8 +121,8 @@ def warn_cut_off(path: Path, seconds: float) -> None:
 
 
 @contextmanager
-def blamed_on_file(kind: str) -> Iterator[None]:
-    """Around a library's reader, which meets a damaged file with any exception at all."""
+def reader_errors(kind: str) -> Iterator[None]:
+    """Turn whatever a library's reader raises for a damaged file into an `Error`."""
     try:
         yield
     except (Error, ImportError, MemoryError):  # the last two are no fault of the file

@@ -12,7 +12,7 @@ from pathlib import Path, PureWindowsPath
 import mne
 
 from bcimod.errors import Error, warn
-from bcimod.recordings.assembly import Floats, assemble, blamed_on_file, warn_cut_off
+from bcimod.recordings.assembly import Floats, assemble, reader_errors, warn_cut_off
 from bcimod.recordings.recording import Recording
 from bcimod.recordings.text import read_text
 from bcimod.recordings.units import microvolts_per
@@ -31,6 +31,8 @@ _KEYWORDS = {
 }
 
 _Sections = dict[str, dict[str, str]]  # names of sections and keys in lower case
+
+_RATE_ROUNDING = 1e-5  # a rate within this share of a whole number of Hz is that number
 
 
 def read(path: Path) -> Recording:
@@ -148,14 +150,14 @@ def _decode(data_file: Path, sections: _Sections, resolutions: list[str]) -> tup
     lines = ["Brain Vision Data Exchange Header File Version 1.0"]
     for section, entries in plain.items():
         lines += [f"[{section}]", *(f"{name}={value}" for name, value in entries.items())]
-    with tempfile.TemporaryDirectory() as folder, blamed_on_file("BrainVision"):
+    with tempfile.TemporaryDirectory() as folder, reader_errors("BrainVision"):
         Path(folder, "empty.vmrk").touch()  # MNE 1.10 insists on one
         copy = Path(folder, "header.vhdr")
         copy.write_text("\n".join(lines), encoding="utf-8")
         raw = mne.io.read_raw_brainvision(copy, verbose="error")
         # The header gives the interval, rounded: 3333.333333 µs stands for 300 Hz.
         sfreq = raw.info["sfreq"]
-        if abs(sfreq - round(sfreq)) < 1e-5 * sfreq:
+        if abs(sfreq - round(sfreq)) < _RATE_ROUNDING * sfreq:
             sfreq = round(sfreq)
         return raw.get_data(verbose="error"), sfreq
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bcimod.errors import Error, listing, warn
 from bcimod.recordings import gdf_events
-from bcimod.recordings.assembly import Floats, assemble, blamed_on_file, is_trigger, warn_cut_off
+from bcimod.recordings.assembly import Floats, assemble, is_trigger, reader_errors, warn_cut_off
 from bcimod.recordings.edf_header import ANNOTATIONS, Channel, Header
 from bcimod.recordings.recording import Recording
 from bcimod.recordings.text import decode_label
@@ -106,7 +106,7 @@ def _decode(
     with tempfile.TemporaryDirectory() as folder:  # MNE 1.10 cannot read from memory
         copy = Path(folder, f"copy.{header.kind}")
         copy.write_bytes(header.plain_copy(content, records, rows))
-        with blamed_on_file(header.kind.upper()):
+        with reader_errors(header.kind.upper()):
             raw = mne.io.read_raw(copy, stim_channel=None, verbose="error", **options)
             data = raw.get_data(verbose="error")
     notes = zip(raw.annotations.onset, raw.annotations.description, strict=True)
@@ -114,7 +114,7 @@ def _decode(
 
 
 def _counts(values: Floats, channel: Channel) -> Floats:
-    """The stored integers again."""
+    """Convert physical values back to the stored integers."""
     return np.rint((values - channel.physical[0]) / channel.step + channel.digital[0])
 
 

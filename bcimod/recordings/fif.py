@@ -9,7 +9,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from bcimod.recordings.assembly import assemble, blamed_on_file, warn_cut_off
+from bcimod.recordings.assembly import assemble, reader_errors, warn_cut_off
 from bcimod.recordings.recording import Recording
 
 _SUM_TRIGGERS = ("STI101", "STI 014")  # beside these, the other trigger channels are their bits
@@ -19,7 +19,7 @@ _SAMPLE_BYTES = {FIFF.FIFFT_SHORT: 2, FIFF.FIFFT_DAU_PACK16: 2, FIFF.FIFFT_DOUBL
 
 def read(path: Path) -> Recording:
     options = {"allow_maxshield": "yes", "verbose": "error"}
-    with blamed_on_file("FIF"):
+    with reader_errors("FIF"):
         if path.suffix.lower() == ".gz" and path.suffix != ".gz":  # which MNE would not unpack
             content = io.BytesIO(gzip.decompress(path.read_bytes()))
             raw = mne.io.read_raw_fif(content, preload=True, **options)

@@ -38,7 +38,7 @@ def read_events(path: Path, table: bytes, version: float, sfreq: float) -> list[
         warn(f"{path} is cut off within its event table; kept {whole} of {count} events")
     positions = np.frombuffer(table[8 : 8 + 4 * whole], "<u4") - 1.0  # they count from 1
     codes = np.frombuffer(table[8 + 4 * count :][: 2 * whole], "<u2")
-    # A rate that only rounding sets apart from the signal's, as an integer or a float32, is it.
+    # If the events' rate differs from the signal's only by rounding, take the signal's.
     if rate > 0 and rate not in (int(sfreq), round(sfreq), float(np.float32(sfreq))):
         positions = positions * (sfreq / rate)
     # Some writers put an event on the first sample at position 0.

@@ -16,9 +16,9 @@ from bcimod.errors import Error, warn
 from bcimod.recordings.assembly import (
     Floats,
     assemble,
-    blamed_on_file,
     is_trigger,
     lay_out,
+    reader_errors,
     warn_cut_off,
 )
 from bcimod.recordings.recording import Recording
@@ -36,7 +36,7 @@ def read(path: Path) -> Recording:
     if not content.startswith(b"XDF:"):
         raise Error("it is not an XDF file")
     whole = _whole_chunks(content)
-    with blamed_on_file("XDF"), _pyxdf_errors() as errors:
+    with reader_errors("XDF"), _pyxdf_errors() as errors:
         streams, _ = pyxdf.load_xdf(io.BytesIO(content[:whole]), dejitter_timestamps=False)
     streams = [stream for stream in streams if len(stream["time_stamps"])]
     signal = _signal_stream(path, streams)

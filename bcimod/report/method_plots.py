@@ -15,11 +15,11 @@ from bcimod.report.drawing import FAINT, INK, METHOD_COLOURS, WIDTH, label, mark
 Colours = Mapping[str, str]
 
 PLAIN = "#7d8896"
-FIRST_SHOWN = 5  # a mean of fewer trials only leaps about
+FIRST_SHOWN = 5  # a mean of fewer trials is too noisy to show
 
 
 def choose_colours(document: Document) -> dict[str, str]:
-    """For the baselines, and for as many of the best methods as lines can be told apart."""
+    """Colours for the baselines, and for as many of the best methods as can be told apart."""
     ran = [each for each in document["methods"] if each["subjects"]]
     others = [each for each in ran if each["name"] not in BASELINES]
     best = sorted(others, key=lambda each: -each["accuracy"])[: len(METHOD_COLOURS)]
@@ -91,7 +91,7 @@ def _local_accuracy(trials: Document) -> Floats:
 
 
 def _mean_course(courses: list[Floats]) -> Floats:
-    """For as long as half of the subjects last."""
+    """The mean over subjects, up to the last trial that half of them have."""
     length = sorted(map(len, courses))[len(courses) // 2]
     padded = [np.r_[each, np.full(length, np.nan)][:length] for each in courses]
     return np.asarray(np.ma.masked_invalid(padded).mean(axis=0).filled(np.nan))

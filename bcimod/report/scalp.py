@@ -34,7 +34,7 @@ def _standard_places() -> dict[str, Floats]:
 
 
 def placed(channels: Sequence[str]) -> dict[int, Floats]:
-    """Where those with a standard name are, or nothing if they are too few to make a map of."""
+    """The positions of the channels with standard names, or none if too few for a map."""
     known = _standard_places()
     found = {tuple(known[key(name)]): c for c, name in enumerate(channels) if key(name) in known}
     # In a cap numbered A1 to H32, C3 and F3 mean nothing.

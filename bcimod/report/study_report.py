@@ -70,7 +70,7 @@ def write_report(
 
 
 def _settings(document: Document) -> dict[str, str]:
-    """Those that were given for all methods, and so are in no name."""
+    """The options that were given for all methods, which no method's name shows."""
     given = [
         f"{key}={json.dumps(value, ensure_ascii=False)}"
         for method in document["methods"]
