@@ -24,6 +24,7 @@ from bcimod.cli import COMMANDS
 from bcimod.decoding.playback import Replay
 from bcimod.decoding.results import Output, Trial
 from bcimod.recordings.simulation import simulate
+from tests.compatibility.user_files import record_user_files
 from tests.engine.support import CLASSES, stream, trials_of
 
 
@@ -109,6 +110,7 @@ def record(folder):
     for path in sorted(folder.glob("*.bcimod")):
         expected[path.name] = scores(bcimod.Decoder(bcimod.load(path)), test)
     (folder / "scores.json").write_text(json.dumps(expected))
+    record_user_files(folder)
 
 
 if __name__ == "__main__":
