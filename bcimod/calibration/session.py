@@ -1,10 +1,7 @@
 """The calibration recordings as one set of cued trials on one set of channels."""
 
-import operator
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +10,10 @@ from bcimod.common.arrays import Floats, Indices
 from bcimod.errors import Error
 from bcimod.recordings import Recording
 from bcimod.recordings.channels import locate
+from bcimod.recordings.cues import Classes as Classes
+from bcimod.recordings.cues import Cues as Cues
+from bcimod.recordings.cues import parse_cues
 from bcimod.recordings.runs import describe_events
-
-Cues = dict[str, tuple[str, ...]]
-Classes = Mapping[str, str | int | Sequence[str | int]]
 
 MIN_TRIALS = 5  # per class: one for each fold of the cross-validation
 RATE_TOLERANCE = 1e-3  # sampling rates that differ by less than this share count as equal
@@ -58,27 +55,10 @@ class Session:
                 )
 
 
-def _event_names(events: Any) -> tuple[str, ...]:
-    """One event or a list of them, with a numeric code as its decimal text."""
-    listed = events if isinstance(events, list | tuple) else [events]
-    return tuple(each if isinstance(each, str) else str(operator.index(each)) for each in listed)
-
-
 def parse_classes(classes: Classes) -> Cues:
-    try:
-        cues = {str(name): _event_names(events) for name, events in classes.items()}
-    except (AttributeError, TypeError):
-        raise Error(
-            'classes must map names to events, as in {"left": "T1", "right": "T2"}'
-        ) from None
+    cues = parse_cues(classes)
     if not 2 <= len(cues) <= MAX_CLASSES:
         raise Error(f"there must be 2 to {MAX_CLASSES} classes, not {len(cues)}")
-    for name, events in cues.items():
-        if not (name and events) or "\0" in "".join([name, *events]):
-            raise Error(f"class {name!r} needs a name and an event, both plain text")
-    counts = Counter(event for events in cues.values() for event in events)
-    if twice := [event for event, count in counts.items() if count > 1]:
-        raise Error(f"the event {twice[0]!r} is given more than once in classes")
     return cues
 
 

@@ -14,22 +14,27 @@ from bcimod.common.files import read_bytes
 from bcimod.errors import Error
 
 
-def add_classes(parser: argparse.ArgumentParser) -> None:
+def add_classes(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     parser.add_argument(
         "--classes",
-        required=True,
-        type=_classes,
+        required=required,
+        action="append",
         metavar="NAME=EVENT,...",
-        help="such as left=T1,right=T2; name a class again to give it another event",
+        help="such as left=T1,right=T2; name a class again to give it another event. If the flag "
+        "is repeated, each gives one class, and a comma is part of the event's name",
     )
 
 
-def _classes(text: str) -> dict[str, list[str]]:
+def given_classes(args: argparse.Namespace) -> dict[str, list[str]]:
+    """The events of each class, from one `--classes` with commas or from several without."""
     classes = defaultdict(list)
-    for part in text.split(","):
+    for part in args.classes if len(args.classes) > 1 else args.classes[0].split(","):
         name, _, event = (word.strip() for word in part.partition("="))
         if not (name and event):
-            raise argparse.ArgumentTypeError(f"{part!r} is not NAME=EVENT, as in left=T1,right=T2")
+            raise Error(
+                f"in --classes, {part!r} is not NAME=EVENT, as in left=T1,right=T2; "
+                "if an event's name holds a comma, give each class its own --classes"
+            )
         classes[name].append(event)
     return dict(classes)
 

@@ -7,6 +7,7 @@ import bcimod
 from bcimod.calibration import PIPELINES
 from bcimod.classifiers.rules import RULES
 from bcimod.cli import arguments
+from bcimod.recordings.paths import expand
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,11 +23,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    arguments.check_output(args.output, args.files)
+    classes, files = arguments.given_classes(args), expand(args.files)
+    arguments.check_output(args.output, files)
     options = arguments.given_options(args)
-    recordings = [bcimod.read(path) for path in args.files]
+    recordings = [bcimod.read(path) for path in files]
     model = bcimod.calibrate(
-        recordings, args.classes, pipeline=args.pipeline, adapt=args.adapt, **options
+        recordings, classes, pipeline=args.pipeline, adapt=args.adapt, **options
     )
     model.save(args.output)
     if args.json:

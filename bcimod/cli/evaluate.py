@@ -130,7 +130,7 @@ def run(args: argparse.Namespace) -> int:
     static, methods = choose_methods(args.methods or USUAL, args.rates or (), shared)
     if args.reference not in (names := [*BASELINES, *(method.name for method in methods)]):
         raise Error(f"the reference {args.reference} is not among {listing(names, len(names))}")
-    protocol = Protocol(parse_classes(args.classes), args.block, args.seed)
+    protocol = Protocol(parse_classes(arguments.given_classes(args)), args.block, args.seed)
     subjects = find_subjects(args.train, args.test, args.subjects)
     if args.report is not None:
         files = [str(file) for each in subjects for file in (*each.train, *each.test)]

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import re
 import textwrap
 from collections import Counter
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 
 import bcimod
 from bcimod.model.model_file import MAGIC
+from bcimod.recordings.paths import expand, natural_order
 
 _MOST_EVENT_NAMES = 60  # in text; the JSON has them all
 _LABEL_WIDTH, _LINE_WIDTH = 13, 100
@@ -21,27 +21,34 @@ _Rows = list[tuple[str, str]]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a recording or a model")
-    parser.add_argument("--json", action="store_true", help="report as JSON")
+    parser.add_argument("file", nargs="+", metavar="FILE", help="recordings or models")
+    parser.add_argument("--json", action="store_true", help="report as JSON, a line for each file")
 
 
 def run(args: argparse.Namespace) -> int:
-    if _is_model(Path(args.file)):
-        facts, describe = _model_facts(bcimod.load(args.file)), _model_rows
+    for index, file in enumerate(expand(args.file)):
+        if index and not args.json:
+            print()
+        _show(file, args)
+    return 0
+
+
+def _show(file: str, args: argparse.Namespace) -> None:
+    if _is_model(Path(file)):
+        facts, describe = _model_facts(bcimod.load(file)), _model_rows
     else:
-        facts, describe = _recording_facts(bcimod.read(args.file)), _recording_rows
+        facts, describe = _recording_facts(bcimod.read(file)), _recording_rows
     if args.json:
-        print(json.dumps({"file": args.file} | facts))
-        return 0
+        print(json.dumps({"file": file} | facts))
+        return
     rows = [
-        (facts["kind"].capitalize(), args.file),
+        (facts["kind"].capitalize(), file),
         ("Rate", f"{facts['sfreq']:g} Hz"),
         ("Channels", _wrapped(f"{len(facts['ch_names'])}: {', '.join(facts['ch_names'])}")),
         *describe(facts),
     ]
     for label, text in rows:
         print(label.ljust(_LABEL_WIDTH) + text.replace("\n", "\n" + " " * _LABEL_WIDTH))
-    return 0
 
 
 def _is_model(path: Path) -> bool:
@@ -65,14 +72,8 @@ def _recording_facts(recording: bcimod.Recording) -> _Facts:
         "samples": samples,
         "duration": samples / recording.sfreq,
         "missing_samples": int((~np.isfinite(recording.data)).any(axis=0).sum()),
-        "events": {name: counts[name] for name in sorted(counts, key=_natural_order)},
+        "events": {name: counts[name] for name in sorted(counts, key=natural_order)},
     }
-
-
-def _natural_order(name: str) -> list[tuple[int, str]]:
-    """A sort key that puts 769 before 1010."""
-    parts = re.split(r"([0-9]+)", name)
-    return [(len(part) if index % 2 else 0, part) for index, part in enumerate(parts)]
 
 
 def _recording_rows(facts: _Facts) -> _Rows:

@@ -4,13 +4,16 @@ import argparse
 import json
 
 import bcimod
+from bcimod.cli import arguments
 from bcimod.decoding.decoder import CLOCKS
 from bcimod.decoding.playback import Replay, play, summarise
+from bcimod.recordings.paths import expand
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     parser.add_argument("files", nargs="+", metavar="FILE", help="recordings; each is one run")
+    arguments.add_classes(parser, required=False)
     parser.add_argument("--connect", metavar="ENDPOINT", help="play to a server of the same model")
     parser.add_argument("--keys", metavar="FILE", help="this client's keys, if the server has any")
     parser.add_argument("--block", type=int, default=16, metavar="N", help="samples a block (16)")
@@ -31,8 +34,9 @@ def feedback(text: str) -> str | tuple[float, ...]:
 
 def run(args: argparse.Namespace) -> int:
     model = bcimod.load(args.model)
-    recordings = [bcimod.read(path) for path in args.files]
+    recordings = [bcimod.read(path) for path in expand(args.files)]
     how = {"block": args.block, "feedback": args.feedback, "seed": args.seed}
+    how["classes"] = args.classes and arguments.given_classes(args)
     if args.connect is None:
         result = bcimod.replay(model, recordings, clock=args.clock, **how)
     else:

@@ -14,10 +14,11 @@ from bcimod.common.blocks import Events
 from bcimod.common.options import number
 from bcimod.decoding.decoder import Decoder
 from bcimod.decoding.results import Output
-from bcimod.errors import Error, listing
+from bcimod.errors import Error, listing, warn
 from bcimod.model import Model, require_model
 from bcimod.recordings import Recording
-from bcimod.recordings.channels import locate
+from bcimod.recordings.channels import are_unnamed, key, locate
+from bcimod.recordings.cues import Classes, Cues, parse_cues
 from bcimod.recordings.runs import as_recordings, describe_events
 
 # None, "labels", or the two shapes of Llera's simulated error signal.
@@ -75,6 +76,7 @@ def replay(
     clock: str = "trial",
     feedback: Feedback = None,
     seed: int = 0,
+    classes: Classes | None = None,
 ) -> Replay:
     """Play recordings to one fresh decoder, exactly as a live host would.
 
@@ -83,7 +85,8 @@ def replay(
     model : Model
         The model to start from.
     recordings : Recording or iterable of Recording
-        The runs, in order of time. Learning carries over from one to the next.
+        The runs, in order of time. Learning carries over from one to the next. Channels are
+        matched by name or, if they have no names and are as many as the model's, by position.
     block : int, default 16
         The samples in each block. Trial decisions do not depend on it.
     clock : {"trial", "self-paced"}, default "trial"
@@ -93,6 +96,9 @@ def replay(
         (2012), drawn from a beta distribution with these two shapes, such as (2.5, 5).
     seed : int, default 0
         The seed of the simulated error signal.
+    classes : mapping, optional
+        The events that cue the model's classes in these recordings, if they are not the model's
+        own, as in ``{"left": "TargetCode:1", "right": "TargetCode:2"}``.
 
     Returns
     -------
@@ -106,7 +112,7 @@ def replay(
     """
     require_model(model)
     decoder = Decoder(model, ch_names=model._needed, clock=clock)
-    return summarise(play(decoder, model, recordings, block, feedback, seed))
+    return summarise(play(decoder, model, recordings, block, feedback, seed, classes))
 
 
 def summarise(blocks: Iterable[Played]) -> Replay:
@@ -135,16 +141,21 @@ def play(
     block: int = 16,
     feedback: Feedback = None,
     seed: int = 0,
+    classes: Classes | None = None,
 ) -> Iterator[Played]:
     """Check all the recordings, then play them."""
     if not (isinstance(block, Integral) and block >= 1):
         raise Error(f"block must be a whole number of samples from 1 up, not {block!r}")
     respond = _responder(target, feedback, seed)
     listed = as_recordings(recordings)
-    runs = [_Run(model, recording) for recording in listed]
+    cues = model.cues if classes is None else _other_cues(model, classes, listed)
+    runs = [_Run(model, recording, cues) for recording in listed]
     if not any(run.ends for run in runs):
-        cues = listing([event for events in model.cues.values() for event in events])
-        raise Error(f"no whole trial is cued by {cues}; found the events {describe_events(listed)}")
+        wanted = listing([event for events in cues.values() for event in events])
+        hint = "; --classes names other cues" if classes is None else ""
+        raise Error(
+            f"no whole trial is cued by {wanted}; found the events {describe_events(listed)}{hint}"
+        )
 
     for index, run in enumerate(runs):
         target.new_run()
@@ -191,19 +202,39 @@ def _responder(
     )
 
 
+def _other_cues(model: Model, classes: Classes, recordings: list[Recording]) -> Cues:
+    cues = parse_cues(classes)
+    if unknown := [name for name in cues if name not in model.classes]:
+        raise Error(f"the model has no class {unknown[0]!r}; it has {listing(model.classes)}")
+    found = {name for recording in recordings for _, name in recording.events}
+    if absent := [event for events in cues.values() for event in events if event not in found]:
+        raise Error(f"unknown event {absent[0]!r}; found {describe_events(recordings)}")
+    return cues
+
+
+def _rows(model: Model, names: list[str]) -> list[int]:
+    """Where a recording has each channel that the model needs."""
+    by_name = set(map(key, model._needed)) <= set(map(key, names))
+    if by_name or not are_unnamed(names) or len(names) != len(model.ch_names):
+        return locate(model._needed, names)
+    warn(f"the channels have no names, and are matched by position to {listing(model.ch_names)}")
+    return locate(model._needed, model.ch_names)
+
+
 class _Run:
     """A recording's channels and cues, as a model sees them."""
 
-    def __init__(self, model: Model, recording: Recording) -> None:
+    def __init__(self, model: Model, recording: Recording, cues: Cues) -> None:
         Decoder(model, sfreq=recording.sfreq)  # refuses another rate
-        rows = locate(model._needed, recording.ch_names)
+        rows = _rows(model, recording.ch_names)
         self.rows = slice(None) if rows == list(range(len(recording.data))) else np.array(rows)
         self.recording = recording
-        owner = {event: name for name, events in model.cues.items() for event in events}
+        owner = {event: name for name, events in cues.items() for event in events}
         cued = [event for event in recording.events if event[1] in owner]
         self.cues = [sample for sample, _ in cued]
-        self.names = [name for _, name in cued]
-        self.labels = [owner[name] for name in self.names]
+        self.labels = [owner[name] for _, name in cued]
+        own_cues = model.cues  # the decoder knows no others
+        self.names = [own_cues[label][0] for label in self.labels]
         delay = int(model._number("trial.end"))
         self.ends = [cue + delay for cue in self.cues if cue + delay <= recording.data.shape[1]]
 

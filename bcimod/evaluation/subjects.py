@@ -1,6 +1,5 @@
-"""Who is evaluated, and on which recordings. Wildcards are expanded here, as Windows does not."""
+"""Who is evaluated, and on which recordings."""
 
-import glob
 import os
 import re
 from collections.abc import Sequence
@@ -9,6 +8,7 @@ from pathlib import Path
 
 from bcimod.errors import Error
 from bcimod.recordings import Recording
+from bcimod.recordings.paths import expand, matches, natural_order
 
 PLACEHOLDER = "{subject}"
 
@@ -33,7 +33,7 @@ def find_subjects(
             raise Error(f"for more than one subject, the paths need {PLACEHOLDER} in them")
         names = names or ["subject"]
     elif not names:
-        names = sorted({name for each in templates for name in _names(each)}, key=_natural)
+        names = sorted({name for each in templates for name in _names(each)}, key=natural_order)
         if not names:
             raise Error(f"no file matches {templates[0]}")
     return [_subject(name, train, test) for name in dict.fromkeys(names)]
@@ -42,7 +42,7 @@ def find_subjects(
 def _subject(name: str, train: Sequence[str], test: Sequence[str]) -> Subject:
     try:
         first, second = (
-            tuple(file for path in paths for file in _files(path.replace(PLACEHOLDER, name)))
+            tuple(map(os.path.abspath, expand(path.replace(PLACEHOLDER, name) for path in paths)))
             for paths in (train, test)
         )
         seen: set[str] = set()
@@ -55,18 +55,6 @@ def _subject(name: str, train: Sequence[str], test: Sequence[str]) -> Subject:
     return Subject(name, first, second)
 
 
-def _files(path: str) -> list[str]:
-    if os.path.exists(path) or not {"*", "?"} & set(path):
-        return [os.path.abspath(path)]
-    if not (found := _matches(path)):
-        raise Error(f"no file matches {path}")
-    return [os.path.abspath(file) for file in sorted(found, key=_natural)]
-
-
-def _matches(pattern: str) -> list[str]:
-    return glob.glob(pattern.replace("[", "[[]"))  # brackets are more often part of a name
-
-
 def _names(template: str) -> list[str]:
     if f"*{PLACEHOLDER}" in template or f"{PLACEHOLDER}*" in template:
         raise Error(f"cannot tell the name from the * beside it in {template}; give --subjects")
@@ -75,10 +63,5 @@ def _names(template: str) -> list[str]:
         for part in Path(template).as_posix().split(PLACEHOLDER)
     )
     pattern = re.compile(f"{first}(?P<name>[^/]+?)" + "(?P=name)".join(rest), re.IGNORECASE)
-    files = _matches(template.replace(PLACEHOLDER, "*"))
+    files = matches(template.replace(PLACEHOLDER, "*"))
     return [match["name"] for file in files if (match := pattern.fullmatch(Path(file).as_posix()))]
-
-
-def _natural(name: str) -> list[str | int]:
-    """A key that puts run2 before run10."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]

@@ -24,3 +24,8 @@ def locate(wanted: Sequence[str], offered: Sequence[str]) -> list[int]:
     if twice := [name for name in wanted if len(rows[key(name)]) > 1]:
         raise Error(f"more than one channel is named {listing(twice)}")
     return [rows[key(name)][0] for name in wanted]
+
+
+def are_unnamed(names: Sequence[str]) -> bool:
+    """Whether these are the names that channels get for lack of any: Channel 1 or Ch1, and up."""
+    return all(key(name) in (f"channel {n}", f"ch{n}") for n, name in enumerate(names, 1))
