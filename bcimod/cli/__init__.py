@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import NoReturn
 
 import bcimod
+from bcimod.cli.output import checked_output, say
 
 COMMANDS = {
     "demo": "run the whole job on a simulated user, through a real server",
@@ -32,10 +33,6 @@ COMMANDS = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise bcimod.Error(f"{message} (see {self.prog} --help)")
-
-
-def _say(kind: str, message: object) -> None:
-    print(f"bcimod: {kind}:", *str(message).split(), file=sys.stderr, flush=True)
 
 
 def _dispatch(argv: Sequence[str]) -> int:
@@ -59,11 +56,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # Windows pipes use a narrow code page
     with warnings.catch_warnings():
         warnings.simplefilter("always", bcimod.errors.Notice)
-        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
-            return _dispatch(sys.argv[1:] if argv is None else argv)
+            with checked_output():
+                return _dispatch(sys.argv[1:] if argv is None else argv)
         except bcimod.Error as error:
-            _say("error", error)
+            say("error", error)
             return 2
         except BrokenPipeError:
             return 1
