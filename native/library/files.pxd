@@ -1,6 +1,6 @@
 """Reading and writing whole files. After ERROR_FILE, errno is that of the step that failed."""
 
-from libc.errno cimport EEXIST, errno
+from libc.errno cimport EEXIST, ENOMEM, errno
 from libc.stdio cimport FILE, fclose, ferror, fread, fwrite, snprintf
 from libc.stdlib cimport free, malloc, realloc
 from libc.string cimport strlen
@@ -12,7 +12,9 @@ from native.engine.types cimport (
 
 
 cdef extern from "shim/file.h" nogil:
-    FILE* bcm_open(const char* path, bint create)
+    FILE* bcm_open(const char* path)
+    char* bcm_follow_links(const char* path)
+    FILE* bcm_create(const char* path, const char* target)
     bint bcm_sync(FILE* file)
     bint bcm_replace(const char* source, const char* target)
     void bcm_remove(const char* path)
@@ -48,7 +50,7 @@ cdef inline Status _read_all(FILE* file, char** data, size_t* size) noexcept nog
 
 cdef inline Status read_model(const char* path, char** data, size_t* size) noexcept nogil:
     """`data` and `size` begin as NULL and 0. The caller frees `data` whether or not this works."""
-    cdef FILE* file = bcm_open(path, False)
+    cdef FILE* file = bcm_open(path)
     if file == NULL:
         return ERROR_FILE
     cdef Status status = _read_all(file, data, size)
@@ -64,14 +66,13 @@ cdef inline FILE* _create_draft(const char* path, char* draft, size_t room) noex
     cdef int number
     for number in range(MAX_DRAFTS):
         snprintf(draft, room, "%s.%d.tmp", path, number)
-        file = bcm_open(draft, True)
+        file = bcm_create(draft, path)
         if file != NULL or errno != EEXIST:
             break
     return file
 
 
-cdef inline Status write_atomically(const char* path, const void* data, size_t size) noexcept nogil:
-    """After a crash, `path` holds all of the old or all of the new."""
+cdef inline Status _replace_file(const char* path, const void* data, size_t size) noexcept nogil:
     cdef size_t room = strlen(path) + 16
     cdef char* draft = <char*>malloc(room)
     if draft == NULL:
@@ -90,3 +91,15 @@ cdef inline Status write_atomically(const char* path, const void* data, size_t s
     free(draft)
     set_errno(cause)
     return OK if written else ERROR_FILE
+
+
+cdef inline Status write_atomically(const char* path, const void* data, size_t size) noexcept nogil:
+    """After a crash, `path` holds all of the old or all of the new. A symbolic link stays."""
+    cdef char* target = bcm_follow_links(path)
+    if target == NULL:
+        return ERROR_MEMORY if errno == ENOMEM else ERROR_FILE
+    cdef Status status = _replace_file(target, data, size)
+    cdef int cause = errno
+    free(target)
+    set_errno(cause)
+    return status
