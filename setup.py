@@ -5,6 +5,9 @@ with its headers and its CMake and pkg-config files.
 
 Translated and compiled units are kept in build/native, or in the folder that BCIMOD_BUILD_DIR
 names. One is used again only if all that it was made from is the same, whatever the file times.
+
+To cross-build for Windows, as .ci/windows does, set BCIMOD_WINDOWS_PYTHON to the folder of a 64-bit
+Windows Python that has NumPy 2, and CC to a MinGW-w64 GCC that links the Universal C Runtime.
 """
 
 import copy
@@ -12,6 +15,7 @@ import hashlib
 import os
 import re
 import runpy
+import shlex
 import shutil
 import struct
 import subprocess
@@ -29,6 +33,8 @@ ABI_VERSION = 1
 CHECKED = bool(os.environ.get("BCIMOD_CHECKS"))  # bounds checks on Python containers
 UNITS = Path(os.environ.get("BCIMOD_BUILD_DIR") or "build/native")
 DEFAULTS = UNITS / "entry_defaults.h"
+WINDOWS_PYTHON = os.environ.get("BCIMOD_WINDOWS_PYTHON")
+PYTHON_TAG = f"{sys.version_info.major}{sys.version_info.minor}"
 
 BINDINGS = "native/bindings/_native.pyx"
 LIBRARY = ["native/library/api.pyx", "native/shim/file.c"]
@@ -53,6 +59,11 @@ GNU_FLAGS = [
     "-Wno-unused-function",
 ]
 MSVC_FLAGS = ["/O2", "/GL-", "/Gy", "/Gw", "/utf-8"]  # /GL could inline one CPU path into another
+MINGW_FLAGS = [
+    "-DNDEBUG",
+    "-DMS_WIN64",  # pyconfig.h defines it for MSVC alone, and without it a size has 32 bits
+    "-Wa,-muse-unaligned-vector-move",  # GCC cannot align the stack for AVX on 64-bit Windows
+]
 SANITIZER_FLAGS = [
     "-O1",
     "-g1",
@@ -122,7 +133,35 @@ class BuildNative(build_ext):
     ]
     sanitize = None
 
+    def get_ext_filename(self, fullname):
+        if WINDOWS_PYTHON:
+            return f"{Path(*fullname.split('.'))}.cp{PYTHON_TAG}-win_amd64.pyd"
+        return super().get_ext_filename(fullname)
+
+    def use_mingw(self):
+        """Put the Windows Python's headers and library in place of this interpreter's."""
+        home = Path(WINDOWS_PYTHON)
+        self.numpy_headers = home / "Lib/site-packages/numpy/_core/include"
+        python_library = home / f"libs/python{PYTHON_TAG}.lib"
+        for needed in (python_library, self.numpy_headers):
+            if not needed.exists():
+                sys.exit(f"{home} must hold this version of Python, and NumPy 2: no {needed}")
+        gcc = shlex.split(os.environ["CC"])
+        self.compiler.set_executables(
+            compiler_so=[*gcc, *MINGW_FLAGS], linker_so=[*gcc, "-shared", "-static-libgcc"]
+        )
+        self.compiler.set_include_dirs([str(home / "include")])
+        self.compiler.set_library_dirs([str(python_library.parent)])
+        self.compiler.obj_extension = ".obj"  # so that Linux's units can share the folder
+
+    def get_libraries(self, ext):
+        return [f"python{PYTHON_TAG}"] if WINDOWS_PYTHON else super().get_libraries(ext)
+
     def build_extension(self, ext):
+        self.numpy_headers = Path(numpy.get_include())
+        if WINDOWS_PYTHON:
+            self.use_mingw()
+        self.windows = self.plat_name.startswith("win")
         self.msvc = self.compiler.compiler_type == "msvc"
         self.macos = self.plat_name.startswith("macosx")
         if self.msvc and not self.compiler.initialized:
@@ -174,7 +213,7 @@ class BuildNative(build_ext):
             (made,) = self.compiler.compile(
                 [str(c_file)],
                 output_dir=self.build_temp,
-                include_dirs=["native", str(UNITS), numpy.get_include()],
+                include_dirs=["native", str(UNITS), str(self.numpy_headers)],
                 extra_postargs=flags,
             )
             shutil.copyfile(made, target)
@@ -191,12 +230,12 @@ class BuildNative(build_ext):
         shutil.rmtree(sdk, ignore_errors=True)
         shutil.copytree("native/include", sdk / "include")
         Path(self.build_temp).mkdir(parents=True, exist_ok=True)
-        link = self.link_dll if self.msvc else self.link_shared_library
+        link = self.link_dll if self.windows else self.link_shared_library
         values = {
             "LIBRARY": link(objects, sdk / "lib"),
             "VERSION": self.distribution.get_version(),
             "POINTER_SIZE": str(struct.calcsize("P")),
-            "RUN_PATH": "" if self.msvc else "-Wl,-rpath,${prefix}/lib",
+            "RUN_PATH": "" if self.windows else "-Wl,-rpath,${prefix}/lib",
         }
         for template in Path("native/library/package").iterdir():
             folder = sdk / "lib" / ("pkgconfig" if template.suffix == ".pc" else "cmake/bcimod")
@@ -207,11 +246,17 @@ class BuildNative(build_ext):
     def link_dll(self, objects, folder):
         name = f"bcimod-{ABI_VERSION}.dll"
         header = Path("native/include/bcimod.h").read_text()
-        exports = [f"/EXPORT:{symbol}" for symbol in re.findall(r"\b(bcimod_\w+)\(", header)]
+        exports = Path(self.build_temp, "exports.def")
+        symbols = sorted(set(re.findall(r"\b(bcimod_\w+)\(", header)))
+        exports.write_text("\n".join([f"LIBRARY {name}", "EXPORTS", *symbols, ""]))
         imports = Path(self.build_temp, "bcimod.lib")
-        self.compiler.link_shared_object(
-            objects, str(folder / name), extra_postargs=[*exports, f"/IMPLIB:{imports}", "/OPT:REF"]
-        )
+        if self.msvc:
+            flags = [f"/DEF:{exports}", f"/IMPLIB:{imports}", "/OPT:REF"]
+            # Python.h asks for this library. Without it, a call to Python fails the build.
+            flags.append(f"/NODEFAULTLIB:python{PYTHON_TAG}.lib")
+        else:
+            flags = [str(exports), f"-Wl,--out-implib={imports}"]
+        self.compiler.link_shared_object(objects, str(folder / name), extra_postargs=flags)
         shutil.copy(imports, folder)
         return name
 
@@ -262,4 +307,9 @@ setup(
     include_package_data=False,
     ext_modules=[Extension("bcimod._native", [BINDINGS])],
     cmdclass={"build": BuildAfresh, "build_ext": BuildNative},
+    options={
+        command: {"plat_name": "win-amd64"}
+        for command in ("build_ext", "bdist_wheel")
+        if WINDOWS_PYTHON
+    },
 )

@@ -20,6 +20,8 @@ HERE = Path(__file__).parent
 WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Werror"]
 FLOAT, DOUBLE, CHANNEL_MAJOR, INTERLEAVED = 1, 2, 16, 17
 NAMES = {"linux": "libbcimod.so.1", "darwin": "libbcimod.1.dylib", "win32": "bcimod-1.dll"}
+# For a program that must find neither Python nor the library on a search path.
+BARE_ENVIRONMENT = {"PATH": "", "SYSTEMROOT": os.environ.get("SYSTEMROOT", "")}
 
 
 def absent(what):
@@ -52,7 +54,15 @@ def library_path():
     return Path(sdk()["lib_dir"], NAMES[sys.platform])
 
 
+def prebuilt(name):
+    """A program for Windows, from the CMakeLists.txt beside this file."""
+    folder = os.environ.get("BCIMOD_TEST_PROGRAMS") or absent("BCIMOD_TEST_PROGRAMS")
+    return Path(folder, f"{name}.exe")
+
+
 def build(source, program, *flags):
+    if sys.platform == "win32" and "-c" not in flags:
+        return prebuilt(program.name)
     compiler, standard = ("c++", "c++11") if source.suffix == ".cpp" else ("cc", "c99")
     includes = [*sdk()["cflags"], f"-I{sdk()['examples_dir']}"]
     run(tool(compiler), f"-std={standard}", *WARNINGS, *includes, source, *flags, "-o", program)

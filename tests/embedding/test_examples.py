@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,18 @@ import bcimod
 from bcimod.bridge.launch import LocalServer
 from bcimod.cli import main
 from bcimod.plugins.c.export import export
-from tests.embedding.library import HERE, WARNINGS, absent, build, config, run, sdk, tool
+from tests.embedding.library import (
+    BARE_ENVIRONMENT,
+    HERE,
+    WARNINGS,
+    absent,
+    build,
+    config,
+    prebuilt,
+    run,
+    sdk,
+    tool,
+)
 from tests.embedding.models import model_of, session
 
 EXAMPLES = Path(config("--examples-dir"))
@@ -24,6 +36,8 @@ def host(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def cpp_host(tmp_path_factory):
+    if sys.platform == "win32":
+        return prebuilt("cpp_host")
     folder = tmp_path_factory.mktemp("cmake")
     options = [f"-Dbcimod_DIR={config('--cmake-dir')}", f"-DCMAKE_CXX_FLAGS={' '.join(WARNINGS)}"]
     run(tool("cmake"), "-S", EXAMPLES, "-B", folder, *options)
@@ -58,9 +72,9 @@ def subject(shared, tmp_path_factory):
 def decide(program, model, *rest):
     if program.name == "client":
         with LocalServer(model) as server:
-            printed = run(program, server.endpoint, *rest, env={})
+            printed = run(program, server.endpoint, *rest, env=BARE_ENVIRONMENT)
     else:
-        printed = run(program, model, *rest, env={})
+        printed = run(program, model, *rest, env=BARE_ENVIRONMENT)
     ids, labels, scores = zip(*(line.split("\t") for line in printed.splitlines()), strict=True)
     assert list(map(int, ids)) == list(range(len(ids)))
     return list(labels), list(map(float, scores))
@@ -112,6 +126,7 @@ def test_a_missing_channel_is_named(example, simulated, request, tmp_path):
     assert not (tmp_path / "adapted").exists()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a cap on the size of files")
 def test_a_full_disk_leaves_the_old_model_whole(host, simulated, tmp_path):
     model, text = simulated
     limited = ["sh", "-c", 'trap "" XFSZ; ulimit -f 1; exec "$@"', "sh"]
@@ -124,6 +139,13 @@ def test_a_full_disk_leaves_the_old_model_whole(host, simulated, tmp_path):
 def test_the_cpp_wrapper(simulated, tmp_path):
     program = build(HERE / "wrapper.cpp", tmp_path / "wrapper", *sdk()["libs"])
     assert run(program, *simulated) == "ok\n"
+
+
+@pytest.mark.skipif(sys.platform == "linux", reason="test_sanitized.py runs it there")
+def test_each_mistake_has_its_code_and_changes_nothing(simulated, tmp_path):
+    program = build(HERE / "mistakes.c", tmp_path / "mistakes", *sdk()["libs"])
+    model, text = simulated
+    assert run(program, text, model) == "ok\n"
 
 
 def test_the_latency_benchmark_reports_each_call(simulated, tmp_path):

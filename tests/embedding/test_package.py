@@ -22,6 +22,8 @@ SYMBOLS = """
 """
 PUBLIC = {f"bcimod_{name}" for name in SYMBOLS.split()}
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads an ELF library")
+# Windows has the first two from version 10 on. Only a build by MSVC needs the third.
+WINDOWS_LIBRARIES = r"kernel32\.dll|api-ms-win-crt-[\w-]+\.dll|vcruntime140\.dll"
 
 
 def test_the_header_declares_the_pinned_symbols_and_the_library_has_them():
@@ -47,6 +49,26 @@ def test_the_library_needs_no_python():
     assert not re.search(r" _?Py", imported)
     report = run("sh", "-c", '"$0" -r "$1" 2>&1', tool("ldd"), library_path())
     assert not re.search("python|undefined|not found", report.replace(str(library_path()), ""))
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="reads a DLL")
+def test_the_dll_needs_no_python_and_exports_nothing_else():
+    import pefile
+
+    with pefile.PE(str(library_path())) as dll:
+        needed = {entry.dll.decode().lower() for entry in dll.DIRECTORY_ENTRY_IMPORT}
+        exported = {symbol.name.decode() for symbol in dll.DIRECTORY_ENTRY_EXPORT.symbols}
+    assert "api-ms-win-crt-heap-l1-1-0.dll" in needed
+    assert {name for name in needed if not re.fullmatch(WINDOWS_LIBRARIES, name)} == set()
+    assert exported == PUBLIC
+
+
+@pytest.mark.skipif(sys.platform != "darwin", reason="reads a Mach-O library")
+def test_the_dylib_needs_no_python_and_exports_nothing_else():
+    needed = re.findall(r"^\t(\S+)", run(tool("otool"), "-L", library_path()), re.MULTILINE)
+    assert set(needed) == {"@rpath/libbcimod.1.dylib", "/usr/lib/libSystem.B.dylib"}
+    assert not re.search(r"\b_+Py", run(tool("nm"), "-u", library_path()))
+    assert set(re.findall(r" T _(\w+)", run(tool("nm"), "-gU", library_path()))) == PUBLIC
 
 
 @linux
