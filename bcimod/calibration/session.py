@@ -12,8 +12,7 @@ from bcimod.recordings import Recording
 from bcimod.recordings.channels import locate
 from bcimod.recordings.cues import Classes as Classes
 from bcimod.recordings.cues import Cues as Cues
-from bcimod.recordings.cues import parse_cues
-from bcimod.recordings.runs import describe_events
+from bcimod.recordings.cues import find_owners, parse_cues, spell_out
 
 MIN_TRIALS = 5  # per class: one for each fold of the cross-validation
 RATE_TOLERANCE = 1e-3  # sampling rates that differ by less than this share count as equal
@@ -64,10 +63,7 @@ def parse_classes(classes: Classes) -> Cues:
 
 def gather(recordings: list[Recording], cues: Cues, channels: Sequence[str] | None) -> Session:
     first = recordings[0]
-    found = {name for recording in recordings for _, name in recording.events}
-    owner = {event: index for index, events in enumerate(cues.values()) for event in events}
-    if unknown := [event for event in owner if event not in found]:
-        raise Error(f"unknown event {unknown[0]!r}; found {describe_events(recordings)}")
+    cues = spell_out(cues, recordings)
 
     picks = np.unique(locate(channels or first.ch_names, first.ch_names))
     wanted = [first.ch_names[pick] for pick in picks]
@@ -82,9 +78,10 @@ def gather(recordings: list[Recording], cues: Cues, channels: Sequence[str] | No
             rows = np.array(locate(wanted, recording.ch_names))
         except Error as error:
             raise Error(f"recording {number}: {error}") from None
+        owner = find_owners(cues, (name for _, name in recording.events))
         cued = [(sample, owner[name]) for sample, name in recording.events if name in owner]
         runs.append(Run(recording.data, rows, np.array([sample for sample, _ in cued], np.intp)))
-        labels += [label for _, label in cued]
+        labels += [list(cues).index(label) for _, label in cued]
     session = Session(
         first.sfreq, tuple(first.ch_names), picks, cues, tuple(runs), np.array(labels, np.intp)
     )

@@ -12,6 +12,7 @@ import numpy as np
 import bcimod
 from bcimod.model.model_file import MAGIC
 from bcimod.recordings.paths import expand, natural_order
+from bcimod.recordings.stimulations import stimulation_name
 
 _MOST_EVENT_NAMES = 60  # in text; the JSON has them all
 _LABEL_WIDTH, _LINE_WIDTH = 13, 100
@@ -136,4 +137,6 @@ def _wrapped(text: str) -> str:
 def _one_line(name: str) -> str:
     """An event's name may be any text, a page of XML included."""
     text = name if name.isprintable() else repr(name)
+    if known := stimulation_name(name):
+        return f"{name} ({known})"
     return text if len(text) <= 70 else text[:67] + "..."

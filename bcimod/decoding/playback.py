@@ -18,8 +18,15 @@ from bcimod.errors import Error, listing, warn
 from bcimod.model import Model, require_model
 from bcimod.recordings import Recording
 from bcimod.recordings.channels import are_unnamed, key, locate
-from bcimod.recordings.cues import Classes, Cues, parse_cues
-from bcimod.recordings.runs import as_recordings, describe_events
+from bcimod.recordings.cues import (
+    Classes,
+    Cues,
+    describe_events,
+    find_owners,
+    parse_cues,
+    spell_out,
+)
+from bcimod.recordings.runs import as_recordings
 
 # None, "labels", or the two shapes of Llera's simulated error signal.
 Feedback = str | tuple[float, float] | None
@@ -206,10 +213,7 @@ def _other_cues(model: Model, classes: Classes, recordings: list[Recording]) -> 
     cues = parse_cues(classes)
     if unknown := [name for name in cues if name not in model.classes]:
         raise Error(f"the model has no class {unknown[0]!r}; it has {listing(model.classes)}")
-    found = {name for recording in recordings for _, name in recording.events}
-    if absent := [event for events in cues.values() for event in events if event not in found]:
-        raise Error(f"unknown event {absent[0]!r}; found {describe_events(recordings)}")
-    return cues
+    return spell_out(cues, recordings)
 
 
 def _rows(model: Model, names: list[str]) -> list[int]:
@@ -229,7 +233,7 @@ class _Run:
         rows = _rows(model, recording.ch_names)
         self.rows = slice(None) if rows == list(range(len(recording.data))) else np.array(rows)
         self.recording = recording
-        owner = {event: name for name, events in cues.items() for event in events}
+        owner = find_owners(cues, (name for _, name in recording.events))
         cued = [event for event in recording.events if event[1] in owner]
         self.cues = [sample for sample, _ in cued]
         self.labels = [owner[name] for _, name in cued]

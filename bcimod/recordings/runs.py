@@ -1,10 +1,9 @@
 """Several recordings, taken together as the runs of a session."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-from bcimod.errors import Error, listing
+from bcimod.errors import Error
 from bcimod.recordings import Recording
 
 
@@ -18,8 +17,3 @@ def as_recordings(recordings: Recording | Iterable[Recording]) -> list[Recording
         if not isinstance(each, Recording):
             raise Error(f"expected recordings from bcimod.read, not {type(each).__name__}")
     return listed
-
-
-def describe_events(recordings: Sequence[Recording]) -> str:
-    counts = Counter(name for recording in recordings for _, name in recording.events)
-    return listing([f"{name} ({count})" for name, count in sorted(counts.items())], 40)

@@ -38,8 +38,8 @@ def test_a_recording(info):
         "Channels 3: C3, Cz, C4",
         "Duration 4.0 s (40 samples)",
         "Missing 2 samples, on one channel or more",
-        "Events 2 x 769",
-        "1 x 1010",
+        "Events 2 x 769 (OVTK_GDF_Left)",
+        "1 x 1010 (OVTK_GDF_End_Of_Session)",
     ]
     facts = json.loads(info("a.ov", content, "--json")[1])
     assert facts.pop("file").endswith("a.ov")

@@ -86,3 +86,31 @@ def test_every_command_expands_wildcards(tmp_path):
     assert len(json.loads(command("replay", path, files, "--json")[1])["labels"]) == 24
     lines = command("info", files, "--json")[1].splitlines()
     assert [json.loads(line)["file"][-8:] for line in lines] == ["day1.fif", "day2.fif"]
+
+
+@pytest.mark.parametrize(
+    ("stored", "given", "kept"),
+    [
+        ("769", "OVTK_GDF_Left", ("769",)),
+        ("769", "0x301", ("769",)),
+        ("OVTK_GDF_Left", 769, ("769", "OVTK_GDF_Left")),
+        ("1.000000000000000", "1", ("1", "1.000000000000000")),
+        ("Stimulus/S  1", "Stimulus/S 1", ("Stimulus/S 1", "Stimulus/S  1")),
+        ("[left]_2", "[left]*", ("[left]*", "[left]_2")),
+        ("*", "*", ("*",)),
+    ],
+)
+def test_an_event_answers_to_its_other_spellings(model, stored, given, kept):
+    recording, classes = renamed(small(), left=stored), {"left": given, "right": "right"}
+    assert bcimod.calibrate(recording, classes, adapt="none").cues["left"] == kept
+    test = renamed(small(day=2, trials=8), left=stored)
+    assert bcimod.replay(model, test, classes=classes).labels.count("left") == 4
+
+
+def test_a_pattern_also_names_the_events_of_a_later_day():
+    train = renamed(small(), left="left_1", right="right_1")
+    model = bcimod.calibrate(train, {"l": "left*", "r": "right_?"}, adapt="none")
+    result = bcimod.replay(model, renamed(small(day=2), left="left_77", right="right_2"))
+    assert (result.labels.count("l"), result.labels.count("r")) == (12, 12)
+    with pytest.raises(bcimod.Error, match="'right_1' would cue both l and r"):
+        bcimod.calibrate(train, {"l": "*_1", "r": "right*"})
