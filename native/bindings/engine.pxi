@@ -109,7 +109,7 @@ no class, starts a trial; other names are ignored. A block that is refused chang
         self.leave()
 
         cdef Output out = Output.__new__(Output)
-        out.take(&result.decision, self.classes)
+        out.fill(&result.decision, self.classes)
         if result.flags:
             out._flags = self.describe(result.flags)
         if result.trial_count:
@@ -119,7 +119,7 @@ no class, starts a trial; other names are ignored. A block that is refused chang
     cdef Trial trial(self, int64_t index):
         cdef Trial trial = Trial.__new__(Trial)
         trial.id, trial.sample = self.trials[index].id, self.trials[index].sample
-        trial.take(&self.trials[index].decision, self.classes)
+        trial.fill(&self.trials[index].decision, self.classes)
         return trial
 
     cdef tuple describe(self, uint32_t flags):

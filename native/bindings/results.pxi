@@ -15,7 +15,7 @@ cdef class Verdict:
     cdef int64_t _classes
     cdef double _values[MAX_CLASSES]
 
-    cdef inline int take(self, const Decision* decision, tuple classes) except -1:
+    cdef inline int fill(self, const Decision* decision, tuple classes) except -1:
         self.score = decision.score
         self.ok = decision.ok
         if decision.label >= 0:

@@ -1,4 +1,4 @@
-"""What `auto` learns from feedback. What it learns without is in engine/tangent.pxd."""
+"""What `auto` learns from feedback. What it learns without is in pipelines/auto.pxd."""
 
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
@@ -10,7 +10,7 @@ from native.engine.algebra cimport softmax
 from native.engine.types cimport MAX_CLASSES
 
 
-cdef inline double belief(const Classifier* c, double proba) noexcept nogil:
+cdef inline double smoothed_proba(const Classifier* c, double proba) noexcept nogil:
     """How much of the last window is put down to a class."""
     return c.trust[0] * proba + (1 - c.trust[0]) / c.classes
 
@@ -31,7 +31,7 @@ cdef inline void auto_feedback(
     softmax(shares, c.classes, proba)
     responsibilities(c.classes, evidence, shares)
     for k in range(c.classes):
-        c.balance[k] += certainty / c.memory[0] * (shares[k] - belief(c, proba[k]))
+        c.balance[k] += certainty / c.memory[0] * (shares[k] - smoothed_proba(c, proba[k]))
         c.counts[k] = min(c.counts[k] + certainty * shares[k], c.most_counts)
         move_mean(c, k, from_mean(c, x, k), certainty * shares[k] / c.counts[k])
     for i in range(c.size):

@@ -14,6 +14,10 @@ from native.engine.types cimport MAX_CLASSES, Decision
 from native.kernels.table cimport Kernels, Rates
 
 
+cdef extern from *:
+    const double MAX_TRIALS "1e9"  # a model that counts more than this is taken to be damaged
+
+
 cdef enum Need:
     # What a rule waits for before it learns from a trial.
     NOTHING

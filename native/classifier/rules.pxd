@@ -9,7 +9,7 @@ from native.classifier.llera cimport cmac, csem
 from native.classifier.model cimport ERROR, LABEL, NOTHING, Classifier, Evidence, factor_classes
 from native.classifier.vidaurre cimport initial_bias, mean, pmean, pmean_gcov, scaling, supervised
 from native.engine.loader cimport (
-    Loader, bounded, integer, length_of, number, numbers, require, take, text, unknown_name
+    Loader, allocate, bounded, integer, length_of, number, numbers, require, text, unknown_name
 )
 from native.engine.types cimport MAX_CLASSES
 from native.kernels.table cimport padded
@@ -20,7 +20,7 @@ cdef inline void _bind_covariance(
 ) noexcept nogil:
     c.covariance = numbers(loader, "state.covariance", count * c.size * c.size)
     c.floor = bounded(loader, "floor", c.size, 1e-300, 1e300)
-    c.squares = take(loader, squares * c.size * c.size)
+    c.squares = allocate(loader, squares * c.size * c.size)
 
 
 cdef inline void _bind_inverse(Classifier* c, Loader* loader) noexcept nogil:
@@ -108,8 +108,8 @@ cdef inline void bind_classifier(void* part, Loader* loader) noexcept nogil:
     c.offsets = numbers(loader, "state.offsets", c.classes * c.size)
     c.weights = numbers(loader, "state.weights", c.classes * c.size)
     c.bias = numbers(loader, "state.bias", c.classes)
-    c.near = take(loader, c.size)
-    c.work = take(loader, 2 * padded(c.size))
+    c.near = allocate(loader, c.size)
+    c.work = allocate(loader, 2 * padded(c.size))
     _bind_rule(c, loader)
 
 

@@ -11,17 +11,17 @@ from native.classifier.model cimport (
 )
 from native.classifier.rules cimport learn
 from native.engine.cues cimport NO_CUE, Cues, class_of, close_trial, end_of, foresee, open_trial
-from native.engine.features cimport AUTO, TILE, Features, damp_filters, extract, feed
+from native.engine.features cimport extract
 from native.engine.health cimport Health, artifact_ends_at, check, faults_since, mostly_mute
 from native.engine.loader cimport Loader
 from native.engine.normaliser cimport Normaliser, normalise, remember
-from native.engine.tangent cimport recentre
 from native.engine.types cimport (
     ERROR_CAPACITY, ERROR_TRIAL, ERROR_VALUE, FLAG_DEGRADED, FLAG_LATE, MAX_CLASSES, OK, Block,
     Decision, Result, Status, TrialResult,
 )
 from native.engine.waiting cimport Waiting, settle, wait
 from native.kernels.table cimport padded
+from native.pipelines.pipeline cimport TILE, Features
 
 
 cdef struct Decoder:
@@ -80,9 +80,9 @@ cdef inline void _follow_drift(
 ) noexcept nogil:
     """What the pipeline, as distinct from the rule, learns from the window just decided."""
     remember(&d.normaliser, &d.loader.kernels, brief)
-    if d.features.pipeline == AUTO:
-        recentre(
-            &d.features.tangent, &d.classifier, x, decision.proba,
+    if d.features.pipeline.learn != NULL:
+        d.features.pipeline.learn(
+            &d.features, &d.classifier, x, decision.proba,
             d.hop_weight if brief else 1, d.block_gain if brief else 1)
 
 
@@ -163,10 +163,10 @@ cdef inline int64_t _advance(
     if d.self_paced:
         count = min(count, d.next_hop - d.position)
     check(&d.health, &d.loader.kernels, frames, d.position, count)
-    feed(&d.features, &d.loader.kernels, frames, count)
+    d.features.pipeline.feed(&d.features, &d.loader.kernels, frames, count)
     d.position += count
-    if artifact_ends_at(&d.health, d.position):
-        damp_filters(&d.features)
+    if artifact_ends_at(&d.health, d.position) and d.features.pipeline.damp != NULL:
+        d.features.pipeline.damp(&d.features)
     while d.cues.open > 0 and end_of(&d.cues, 0) == d.position:
         _end_trial(d, trials + decided[0])
         decided[0] += 1

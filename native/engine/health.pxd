@@ -8,7 +8,7 @@ from libc.math cimport NAN, exp, isfinite, log
 from libc.stdint cimport INT32_MIN, int64_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from native.engine.loader cimport Loader, bounded, integer, take, take_integers
+from native.engine.loader cimport Loader, allocate, allocate_integers, bounded, integer
 from native.engine.repair cimport Repair, bind_repair, plan_repair, repair
 from native.engine.types cimport FLAG_DEGRADED, FLAG_UNITS
 from native.kernels.table cimport FAULT, HEADROOM, QUIET, Kernels, Screen, padded
@@ -65,17 +65,17 @@ cdef inline void bind_health(Health* h, Loader* loader, int64_t channels) noexce
     h.level = bounded(loader, "health.level", channels, 1e-200, 1e200)
     h.screen.width = width
     h.screen.flat_run = integer(loader, "health.flat_run", 2, 1 << 24)
-    h.screen.previous = take(loader, width)
-    h.screen.energy = take(loader, width)
-    h.screen.ceiling = take(loader, width)
-    h.screen.floor = take(loader, width)
-    h.screen.run = take(loader, width)
-    h.screen.longest = take(loader, width)
-    h.tainted_by = take_integers(loader, UNITS * channels)
-    h.streak = take_integers(loader, channels)
-    h.clean = take_integers(loader, channels)
-    h.troubled = take_integers(loader, channels)
-    h.aside = take_integers(loader, channels)
+    h.screen.previous = allocate(loader, width)
+    h.screen.energy = allocate(loader, width)
+    h.screen.ceiling = allocate(loader, width)
+    h.screen.floor = allocate(loader, width)
+    h.screen.run = allocate(loader, width)
+    h.screen.longest = allocate(loader, width)
+    h.tainted_by = allocate_integers(loader, UNITS * channels)
+    h.streak = allocate_integers(loader, channels)
+    h.clean = allocate_integers(loader, channels)
+    h.troubled = allocate_integers(loader, channels)
+    h.aside = allocate_integers(loader, channels)
     bind_repair(&h.repair, loader, channels)
 
 

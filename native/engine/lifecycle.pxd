@@ -7,16 +7,17 @@ from libc.stdlib cimport calloc, free
 from native.classifier.rules cimport bind_classifier, prepare_classifier
 from native.engine.cues cimport bind_cues
 from native.engine.decoder cimport Decoder, give_up_waiting
-from native.engine.features cimport TILE, bind_features, prepare_features, restart_features
+from native.engine.features cimport bind_features, prepare_features, restart_features
 from native.engine.health cimport bind_health, restart_health
 from native.engine.loader cimport (
-    Loader, bounded, integer, length_of, load, load_copy, number, require, restore, take,
-    take_integers, texts, unload,
+    Loader, allocate, allocate_integers, bounded, integer, length_of, load, load_copy, number,
+    require, restore, texts, unload,
 )
 from native.engine.normaliser cimport bind_normaliser, restart_normaliser
 from native.engine.types cimport ERROR_CLOCK, ERROR_MEMORY, OK, Status
 from native.engine.waiting cimport bind_waiting, prepare_waiting
-from native.kernels.table cimport padded
+from native.kernels.table cimport SPARE_FRAMES, padded
+from native.pipelines.pipeline cimport TILE
 
 
 cdef enum:
@@ -41,10 +42,10 @@ cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
     d.block_gain = number(loader, "block.gain", 0, 1)
     d.hop = integer(loader, "hop.span", 1, 1 << 28)
     d.hop_weight = number(loader, "hop.weight", 0, 1e9)
-    d.rows = take_integers(loader, d.channels)
-    d.starts = take_integers(loader, padded(d.channels))
-    d.tile = take(loader, (TILE + 3) * padded(d.channels))
-    d.last_trial = take(loader, d.classifier.size)
+    d.rows = allocate_integers(loader, d.channels)
+    d.starts = allocate_integers(loader, padded(d.channels))
+    d.tile = allocate(loader, (TILE + SPARE_FRAMES) * padded(d.channels))
+    d.last_trial = allocate(loader, d.classifier.size)
     bind_cues(&d.cues, loader, d.classifier.classes)
     bind_health(&d.health, loader, d.channels)
     bind_features(&d.features, &d.classifier, loader, d.channels)

@@ -13,9 +13,7 @@ from libc.stdint cimport int64_t, uintptr_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset, strcmp, strlen
 
-from native.engine.model_file cimport (
-    BYTES, MAX_MODEL_BYTES, NUMBERS, Entry, check_file, find_entry
-)
+from native.engine.model_file cimport BYTES, MAX_MODEL_BYTES, NUMBERS, Entry, check_file, find_entry
 from native.engine.types cimport (
     ERROR_ISA, ERROR_MALFORMED, ERROR_MEMORY, ERROR_SIZE, ERROR_VERSION, OK, Status
 )
@@ -128,7 +126,7 @@ cdef inline const char* text_after(const char* first, int64_t skipped) noexcept 
     return first
 
 
-cdef inline double* take(Loader* loader, int64_t count) noexcept nogil:
+cdef inline double* allocate(Loader* loader, int64_t count) noexcept nogil:
     """Working memory for `count` values of 8 bytes, zero at first."""
     cdef int64_t at = loader.used
     require(loader, 0 <= count <= (MAX_MODEL_BYTES - at) // 8)
@@ -137,8 +135,8 @@ cdef inline double* take(Loader* loader, int64_t count) noexcept nogil:
     return NULL if loader.memory == NULL else <double*>(loader.memory + at)
 
 
-cdef inline int64_t* take_integers(Loader* loader, int64_t count) noexcept nogil:
-    return <int64_t*>take(loader, count)
+cdef inline int64_t* allocate_integers(Loader* loader, int64_t count) noexcept nogil:
+    return <int64_t*>allocate(loader, count)
 
 
 cdef inline void unload(Loader* loader) noexcept nogil:
@@ -148,7 +146,7 @@ cdef inline void unload(Loader* loader) noexcept nogil:
     loader.allocation = NULL
 
 
-cdef inline Status _allocate(Loader* loader, Bind bind, void* part) noexcept nogil:
+cdef inline Status _bind_to_memory(Loader* loader, Bind bind, void* part) noexcept nogil:
     loader.allocation = <char*>calloc(loader.used + LINE, 1)
     if loader.allocation == NULL:
         return ERROR_MEMORY
@@ -179,7 +177,7 @@ cdef inline Status load(
     loader.status = check_file(loader.image, size)
     if loader.status == OK:
         bind(part, loader)
-    return _allocate(loader, bind, part) if loader.status == OK else loader.status
+    return _bind_to_memory(loader, bind, part) if loader.status == OK else loader.status
 
 
 cdef inline Status load_copy(
@@ -193,7 +191,7 @@ cdef inline Status load_copy(
         return ERROR_MEMORY
     # Bind to the model as it was checked: learning is free to leave the bounds of a fresh one.
     memcpy(loader.image, source.image + source.size, source.size)
-    status = _allocate(loader, bind, part)
+    status = _bind_to_memory(loader, bind, part)
     if status == OK:
         memcpy(loader.image, source.image, 2 * source.size)
         memcpy(loader.memory, source.memory, source.used)

@@ -8,7 +8,7 @@ baseline. A model may have any of the three, or none.
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from native.engine.loader cimport Loader, integer, length_of, numbers, require, take
+from native.engine.loader cimport Loader, allocate, integer, length_of, numbers, require
 from native.kernels.table cimport Kernels, Rolling
 
 
@@ -40,10 +40,10 @@ cdef inline void bind_normaliser(
         n.hops_per_entry = integer(loader, "rolling.hops", 1, 1 << 30)
     if length_of(loader, "block.shift") > 0:
         n.shift = numbers(loader, "block.shift", outputs)
-    r.baseline = take(loader, outputs)
-    n.hop_mean = take(loader, outputs)
-    n.components = take(loader, outputs)
-    n.values = take(loader, outputs)
+    r.baseline = allocate(loader, outputs)
+    n.hop_mean = allocate(loader, outputs)
+    n.components = allocate(loader, outputs)
+    n.values = allocate(loader, outputs)
 
 
 cdef inline void restart_normaliser(Normaliser* n, const Kernels* kernels) noexcept nogil:

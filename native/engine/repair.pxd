@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from native.engine.algebra cimport cholesky, solve
-from native.engine.loader cimport Loader, numbers, take, take_integers
+from native.engine.loader cimport Loader, allocate, allocate_integers, numbers
 from native.kernels.table cimport Kernels, padded
 
 
@@ -31,10 +31,10 @@ cdef inline void bind_repair(Repair* r, Loader* loader, int64_t channels) noexce
     cdef int64_t most = min(channels, <int64_t>MAX_ESTIMATED)
     r.channels = channels
     r.precision = numbers(loader, "health.precision", channels * channels)
-    r.which = take_integers(loader, channels)
-    r.regression = take(loader, most * channels)
-    r.factor = take(loader, most * most)
-    r.column = take(loader, most)
+    r.which = allocate_integers(loader, channels)
+    r.regression = allocate(loader, most * channels)
+    r.factor = allocate(loader, most * most)
+    r.column = allocate(loader, most)
 
 
 cdef inline void plan_repair(Repair* r, const int64_t* aside) noexcept nogil:

@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from native.engine.loader cimport Loader, take
+from native.engine.loader cimport Loader, allocate
 
 
 cdef struct Ring:
@@ -18,7 +18,7 @@ cdef inline void bind_ring(
 ) noexcept nogil:
     ring.width = width
     ring.capacity = capacity
-    ring.frames = take(loader, 2 * capacity * width)
+    ring.frames = allocate(loader, 2 * capacity * width)
 
 
 cdef inline void clear_ring(Ring* ring) noexcept nogil:

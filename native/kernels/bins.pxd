@@ -8,6 +8,8 @@ from native.kernels.table cimport Bins
 
 cdef enum:
     GROUP = 5  # points that are evaluated together, and share a division
+    MAX_BINS = 4096
+    MAX_POINTS = 1024  # in one bin
 
 
 cdef inline int64_t count_bins(

@@ -19,6 +19,7 @@ cdef extern from "shim/cpu.h" nogil:
 
 cdef enum:
     PAD = 8  # the lanes of the widest vector
+    SPARE_FRAMES = 3  # `project` works on four frames at a time, so it may overrun by this many
     HEADROOM = 100  # an artifact has this many times the usual energy
 
 

@@ -6,9 +6,7 @@ from libc.stdlib cimport free, malloc, realloc
 from libc.string cimport strlen
 
 from native.engine.model_file cimport MAX_MODEL_BYTES, check_file
-from native.engine.types cimport (
-    ERROR_FILE, ERROR_MEMORY, ERROR_NOT_A_MODEL, ERROR_SIZE, OK, Status
-)
+from native.engine.types cimport ERROR_FILE, ERROR_MEMORY, ERROR_NOT_A_MODEL, ERROR_SIZE, OK, Status
 
 
 cdef extern from "shim/file.h" nogil:

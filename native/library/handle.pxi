@@ -57,7 +57,8 @@ cdef Status describe(Handle* h) noexcept nogil:
     h.cue_classes = <int32_t*>calloc(d.cues.count, sizeof(int32_t))
     if h.names == NULL or h.cue_classes == NULL:
         return ERROR_MEMORY
-    info.pipeline, info.adapt, info.isa = d.features.name, d.classifier.rule, d.loader.kernels.name
+    info.pipeline, info.adapt = d.features.pipeline.name, d.classifier.rule
+    info.isa = d.loader.kernels.name
     info.sfreq, info.score_scale, info.state_size = d.sfreq, d.score_scale, d.loader.size
     info.trial_start, info.trial_end = d.cues.delay - d.trial_span, d.cues.delay
     info.class_count, info.channel_count = classes, d.channel_count

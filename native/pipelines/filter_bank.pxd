@@ -6,15 +6,16 @@ The two steps commute, and in this order only the few projected channels are fil
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from native.engine.loader cimport Loader, integer, numbers, require, take
+from native.engine.loader cimport Loader, allocate, integer, numbers, require
 from native.engine.ring cimport Ring, append
-from native.kernels.table cimport PAD, Kernels, padded
+from native.kernels.table cimport PAD, SPARE_FRAMES, Kernels, padded
+from native.pipelines.pipeline cimport TILE
 
 
 cdef struct FilterBank:
     int64_t channels
     int64_t outputs
-    int64_t groups  # of equal size, each in its own lane of a frame; or 0
+    int64_t bands  # of equal size, each in its own lane of a frame; or 0
     int64_t width
     int64_t sections
     const double* stored_filters  # outputs x channels
@@ -26,28 +27,28 @@ cdef struct FilterBank:
 
 
 cdef inline void bind_bank(
-    FilterBank* bank, Loader* loader, int64_t channels, int64_t groups, int64_t tile
+    FilterBank* bank, Loader* loader, int64_t channels, int64_t bands
 ) noexcept nogil:
     bank.channels = channels
     bank.outputs = integer(loader, "bank.outputs", 1, 4096)
-    bank.groups = groups
-    bank.width = bank.outputs // groups * PAD if groups else padded(bank.outputs)
-    require(loader, groups == 0 or bank.outputs % groups == 0)
+    bank.bands = bands
+    bank.width = bank.outputs // bands * PAD if bands else padded(bank.outputs)
+    require(loader, bands == 0 or bank.outputs % bands == 0)
     bank.sections = integer(loader, "bank.sections", 0, 32)
     bank.stored_filters = numbers(loader, "bank.filters", bank.outputs * channels)
     bank.stored_sos = numbers(loader, "bank.sos", bank.outputs * bank.sections * 5)
-    bank.matrix = take(loader, padded(channels) * bank.width)
-    bank.coefficients = take(loader, bank.sections * 5 * bank.width)
-    bank.state = take(loader, (1 + 2 * bank.sections) * bank.width)
-    bank.frames = take(loader, (tile + 3) * bank.width)
+    bank.matrix = allocate(loader, padded(channels) * bank.width)
+    bank.coefficients = allocate(loader, bank.sections * 5 * bank.width)
+    bank.state = allocate(loader, (1 + 2 * bank.sections) * bank.width)
+    bank.frames = allocate(loader, (TILE + SPARE_FRAMES) * bank.width)
 
 
 cdef inline void prepare_bank(FilterBank* bank) noexcept nogil:
     cdef int64_t o, i, lane, size, terms = 5 * bank.sections
     for o in range(bank.outputs):
         lane = o
-        if bank.groups:
-            size = bank.outputs // bank.groups
+        if bank.bands:
+            size = bank.outputs // bank.bands
             lane = o % size * PAD + o // size
         for i in range(bank.channels):
             bank.matrix[i * bank.width + lane] = bank.stored_filters[o * bank.channels + i]

@@ -1,0 +1,130 @@
+"""Each band's covariance, as a vector in the tangent space at that band's running mean.
+
+With W the inverse square root of the mean, a covariance C has the vector vec log(W C W). vec joins
+the upper triangles of all bands, with √2 on the terms off the diagonal.
+"""
+
+from libc.math cimport M_SQRT1_2, M_SQRT2, exp, log, sqrt
+from libc.stdint cimport int64_t
+
+from native.engine.loader cimport Loader, allocate, numbers
+from native.kernels.constants cimport TINY
+from native.kernels.table cimport PAD, Kernels
+
+
+cdef extern from *:
+    # This share of a covariance's mean eigenvalue is added to its diagonal. Otherwise W would grow
+    # without end along a direction that has lost its signal, as with a dead channel.
+    const double EIGENVALUE_FLOOR "1e-6"
+
+
+cdef struct Tangent:
+    int64_t bands
+    int64_t size  # the rows of each matrix
+    double* stored_whitener  # W, as bands x size x size
+    # These are batches of matrices, with a band in each lane: see kernels/spd.pxd.
+    double* whitener  # W again
+    double* matrices  # those being worked on
+    double* vectors  # their eigenvectors
+    double* work
+
+
+ctypedef double (*Function)(double) noexcept nogil
+
+
+cdef inline int64_t tangent_size(const Tangent* t) noexcept nogil:
+    return t.bands * t.size * (t.size + 1) // 2
+
+
+cdef inline void bind_tangent(
+    Tangent* t, Loader* loader, int64_t bands, int64_t size
+) noexcept nogil:
+    """`bands` and `size` must be at most PAD."""
+    t.bands, t.size = bands, size
+    t.stored_whitener = numbers(loader, "state.whitener", bands * size * size)
+    t.whitener = allocate(loader, size * size * PAD)
+    t.matrices = allocate(loader, size * size * PAD)
+    t.vectors = allocate(loader, size * size * PAD)
+    t.work = allocate(loader, size * size * PAD)
+
+
+cdef inline void load_whitener(Tangent* t) noexcept nogil:
+    """Copy `t.stored_whitener` into `t.whitener`."""
+    cdef int64_t band, i, area = t.size * t.size
+    for band in range(t.bands):
+        for i in range(area):
+            t.whitener[i * PAD + band] = t.stored_whitener[band * area + i]
+
+
+cdef inline double* _diagonal(const Tangent* t, int64_t band, int64_t i) noexcept nogil:
+    return t.matrices + i * (t.size + 1) * PAD + band
+
+
+cdef inline double _log(double x) noexcept nogil:
+    return log(max(x, TINY))
+
+
+cdef inline double _exp(double x) noexcept nogil:
+    return exp(x)
+
+
+cdef inline double _root(double x) noexcept nogil:
+    return sqrt(max(x, TINY))
+
+
+cdef inline void _apply(Tangent* t, const Kernels* kernels, Function function) noexcept nogil:
+    """Apply `function` to the eigenvalues of each of `t.matrices`, in place."""
+    cdef int64_t band, i
+    kernels.eigen(t.matrices, t.size, t.bands, t.vectors)
+    for band in range(t.bands):
+        for i in range(t.size):
+            _diagonal(t, band, i)[0] = function(_diagonal(t, band, i)[0])
+    kernels.compose(t.matrices, t.size, t.bands, t.vectors, t.work)
+
+
+cdef inline void add_tangent_vector(
+    Tangent* t, const Kernels* kernels, const double* window, int64_t frames, double* out
+) noexcept nogil:
+    """Add the tangent vector of the window's covariances to `out`."""
+    cdef double trace
+    cdef int64_t band, i, j, at = 0
+    kernels.covariances(window, frames, t.size, t.bands, t.matrices)
+    for band in range(t.bands):
+        trace = 0
+        for i in range(t.size):
+            trace += _diagonal(t, band, i)[0]
+        for i in range(t.size):
+            _diagonal(t, band, i)[0] += EIGENVALUE_FLOOR * trace / t.size
+    kernels.congruence(t.whitener, t.matrices, t.size, t.bands, t.work)
+    _apply(t, kernels, _log)
+    for band in range(t.bands):
+        for i in range(t.size):
+            for j in range(i, t.size):
+                out[at] += t.matrices[(i * t.size + j) * PAD + band] * (1 if i == j else M_SQRT2)
+                at += 1
+
+
+cdef inline void move_running_mean(
+    Tangent* t, const Kernels* kernels, const double* tangent, double rate
+) noexcept nogil:
+    """Move the mean the share `rate` of the way along the geodesic to `tangent`. Writes W.
+
+    With L the matrix of `tangent`, the new W is the square root of W exp(-rate L) W. Taking the
+    symmetric root keeps the axes of the tangent space from turning over time.
+    """
+    cdef double step
+    cdef int64_t band, i, j, at = 0, area = t.size * t.size
+    for band in range(t.bands):
+        for i in range(t.size):
+            for j in range(i, t.size):
+                step = -rate * tangent[at] * (1 if i == j else M_SQRT1_2)
+                t.matrices[(i * t.size + j) * PAD + band] = step
+                t.matrices[(j * t.size + i) * PAD + band] = step
+                at += 1
+    _apply(t, kernels, _exp)
+    kernels.congruence(t.whitener, t.matrices, t.size, t.bands, t.work)
+    _apply(t, kernels, _root)
+    for band in range(t.bands):
+        for i in range(area):
+            t.stored_whitener[band * area + i] = t.matrices[i * PAD + band]
+    load_whitener(t)
