@@ -40,7 +40,7 @@ def rolling_pca(
 ) -> Floats: ...
 
 @disjoint_base
-class Verdict:
+class Prediction:
     @property
     def score(self) -> float: ...
     @property
@@ -52,7 +52,7 @@ class Verdict:
     def _listed(self) -> list[float]: ...
 
 @final
-class Trial(Verdict):
+class Trial(Prediction):
     def __init__(
         self, id: int, sample: int, score: float, proba: ArrayLike, label: str | None, ok: bool
     ) -> None: ...
@@ -62,7 +62,7 @@ class Trial(Verdict):
     def sample(self) -> int: ...
 
 @final
-class Output(Verdict):
+class Output(Prediction):
     def __init__(
         self,
         score: float,

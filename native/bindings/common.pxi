@@ -11,7 +11,7 @@ import numpy as np
 from bcimod.errors import Error
 
 
-cdef int succeed(Status status) except -1:
+cdef int check_status(Status status) except -1:
     if status == ERROR_MEMORY:
         raise MemoryError
     if status != OK:

@@ -54,11 +54,11 @@ cdef class Engine(Learner):
     def __init__(self, bytes data not None, tuple classes, tuple channels, refit):
         if self.decoder != NULL:
             raise Error("a model is open already")
-        succeed(lifecycle.open_decoder(<const char*>data, len(data), &self.decoder))
+        check_status(lifecycle.open_decoder(<const char*>data, len(data), &self.decoder))
         self.classes, self.channels = classes, channels
         self.attach(&self.decoder.loader, &self.decoder.classifier, refit)
         lifecycle.reset(self.decoder)
-        self.leave()
+        self.raise_failure()
 
     def __dealloc__(self):
         lifecycle.close_decoder(self.decoder)
@@ -69,15 +69,36 @@ cdef class Engine(Learner):
         """process($self, /, block, events=())
 --
 
-Classify a block of channels x samples, and learn from it. Returns an `Output`.
+Classify a block of signal, decide the trials that end in it, and learn.
 
-`events` holds (offset in this block, name) pairs. A cue of the model, or "trial" if the host knows
-no class, starts a trial; other names are ignored. A block that is refused changes nothing."""
+Any split of one signal into blocks gives the same trials and the same state.
+
+Parameters
+----------
+block : array-like of shape (n_channels, n_samples)
+    The next samples, in the units of calibration, of any real type and layout. The rows are the
+    decoder's `ch_names`, or else the channels of calibration. It may have no samples.
+events : iterable of (int, str), default ()
+    Each event's offset in this block, in samples, and its name. A cue of the model starts a trial,
+    and so does "trial", for a host that knows no class. Other names are ignored.
+
+Returns
+-------
+Output
+    The `score`, `proba` and `label` of the newest window, the signal's `ok` and `flags`, and the
+    `trials` decided in this block.
+
+Raises
+------
+bcimod.Error
+    If the block has the wrong shape or type, an event lies outside it, or more than 256 trials
+    would be open at once. Nothing has changed then. Bad signal is not an error: it clears `ok`.
+"""
         cdef Block work
         cdef Result result
         cdef Status status
         cdef int64_t i
-        self.enter()
+        self.require_ready()
         if not is_usable_as_is(block, self.decoder.host_channels):
             block = as_block(block, self.decoder.host_channels)
         work.samples = <const char*>values_of(block)
@@ -90,7 +111,7 @@ no class, starts a trial; other names are ignored. A block that is refused chang
             events = as_events(events, work.count)
             # The list keeps the names alive until the call ends.
             events = [(at, name.encode(errors="replace")) for at, name in events]
-            self.enter()
+            self.require_ready()
             work.event_count = len(events)
             self.events = <Event*>resized(self.events, work.event_count * sizeof(Event))
             for i in range(work.event_count):
@@ -105,8 +126,8 @@ no class, starts a trial; other names are ignored. A block that is refused chang
                 self.trials, result.trial_count * sizeof(TrialResult))
             self.capacity = result.trial_count
             status = core.process(self.decoder, &work, &result, self.trials, self.capacity)
-        succeed(status)
-        self.leave()
+        check_status(status)
+        self.raise_failure()
 
         cdef Output out = Output.__new__(Output)
         out.fill(&result.decision, self.classes)
@@ -144,52 +165,78 @@ no class, starts a trial; other names are ignored. A block that is refused chang
         return tuple(texts)
 
     def new_run(self):
-        """After a break: filters and open trials restart, and learning is kept."""
-        self.enter()
+        """new_run($self, /)
+--
+
+Start again after a break in the signal, keeping what was learned.
+
+The filters and the health checks restart, open trials are dropped, and `Trial.sample` counts from 0
+again. Trial ids go on. Output is neutral until a block's window, 1 s by default, has filled.
+"""
+        self.require_ready()
         lifecycle.new_run(self.decoder)
-        self.leave()
+        self.raise_failure()
 
     def reset(self):
-        """Go back to the model, forgetting all that was learned. A pause stays in force."""
-        self.enter()
+        """reset($self, /)
+--
+
+Go back to the model, forgetting all that was learned.
+
+This starts a new run, and trial ids count from 0 again. A pause stays in force.
+"""
+        self.require_ready()
         lifecycle.reset(self.decoder)
-        self.leave()
+        self.raise_failure()
 
     def pause(self):
-        """Stop learning, as when the user is idle. Decoding goes on."""
-        self.enter()
+        """pause($self, /)
+--
+
+Stop learning until `resume`. Decoding goes on, and feedback is ignored.
+
+On the self-paced clock, call this while the user is idle. Otherwise the signal at rest is learned
+as the midpoint of the classes.
+"""
+        self.require_ready()
         core.set_learning(self.decoder, False)
 
     def resume(self):
-        """Learn again after `pause`."""
-        self.enter()
+        """resume($self, /)
+--
+
+Learn again after `pause`.
+
+On the self-paced clock, learning starts with the first window that lies wholly after this call.
+"""
+        self.require_ready()
         core.set_learning(self.decoder, True)
 
     @property
     def learning(self):
-        """False between `pause` and `resume`."""
-        self.enter()
+        """bool: Whether the decoder learns. It is False between `pause` and `resume`."""
+        self.require_ready()
         return self.decoder.learning
 
     @property
     def _next_trial(self):
-        self.enter()
+        self.require_ready()
         return self.decoder.next_trial
 
     def _feedback(self, int64_t trial, int64_t label, double error):
         cdef bint used
-        self.enter()
-        succeed(core.feedback(self.decoder, trial, label, error, &used))
-        self.leave()
+        self.require_ready()
+        check_status(core.feedback(self.decoder, trial, label, error, &used))
+        self.raise_failure()
         return used
 
     def _is_rate(self, double sfreq):
-        self.enter()
+        self.require_ready()
         return lifecycle.is_model_rate(self.decoder, sfreq)
 
     def _set_rows(self, rows, int64_t host_channels):
         cdef int64_t c
-        self.enter()
+        self.require_ready()
         if len(rows) != self.decoder.channels or not 0 <= min(rows) <= max(rows) < host_channels:
             raise Error("the rows do not fit the model")
         for c in range(self.decoder.channels):
@@ -197,16 +244,16 @@ no class, starts a trial; other names are ignored. A block that is refused chang
         lifecycle.rows_changed(self.decoder, host_channels)
 
     def _go_self_paced(self):
-        self.enter()
+        self.require_ready()
         return lifecycle.set_clock(self.decoder, True) == OK
 
     def _adopt(self, write, int64_t next_trial):
         """Let `write` change the state entries in place, and start a run from them."""
-        self.enter()
+        self.require_ready()
         write(self.view())
         self.decoder.next_trial = next_trial
         lifecycle.adopt_state(self.decoder)
-        self.leave()
+        self.raise_failure()
 
     cdef int within_ring(self, int64_t frames, int64_t ago) except -1:
         if not (frames >= 2 and 0 <= ago <= self.decoder.features.ring.capacity - frames):
@@ -215,7 +262,7 @@ no class, starts a trial; other names are ignored. A block that is refused chang
 
     def _signal(self, int64_t frames):
         """The newest of the filtered signal, as samples x channels."""
-        self.enter()
+        self.require_ready()
         self.within_ring(frames, 0)
         cdef int64_t width = self.decoder.features.ring.width
         window = copied(latest(&self.decoder.features.ring, frames), frames * width)
@@ -232,5 +279,5 @@ no class, starts a trial; other names are ignored. A block that is refused chang
 
     def _last_trial(self):
         """What the classifier saw of the last trial that was not neutral."""
-        self.enter()
+        self.require_ready()
         return copied(self.decoder.last_trial, self.decoder.classifier.size)

@@ -9,7 +9,7 @@ from native.engine.standalone cimport (
     sherman_morrison_work,
 )
 from native.engine.types cimport ERROR_ISA, ERROR_SIZE, OK, Status
-from native.kernels.bins cimport bin_table, bin_table_size, count_bins
+from native.kernels.bins cimport MAX_BINS, MAX_POINTS, bin_table, bin_table_size, count_bins
 from native.kernels.table cimport Bins, Kernels, Rates, Rolling, burg_work, choose_kernels
 
 
@@ -23,12 +23,12 @@ def cpu_path():
     """Choose the kernels again, as BCIMOD_ISA now says, and return the name of their CPU path."""
     global chosen
     chosen = choose_kernels(&table)
-    succeed(OK if chosen else ERROR_ISA)
+    check_status(OK if chosen else ERROR_ISA)
     return table.name.decode()
 
 
 cdef inline double* work_space(int64_t size) except NULL:
-    """Also chooses the kernels, on first use."""
+    """Scratch memory for `size` doubles. The first call also chooses the kernels."""
     global scratch, scratch_size
     if not chosen:
         cpu_path()
@@ -47,8 +47,29 @@ def sherman_morrison(inverse, x, double rate):
 
 Turn the inverse of C into that of (1 - rate) C + rate x xᵀ, in place.
 
-`inverse` is an n x n array of float64, and ends exactly symmetric. `x` has n values and is
-already centred. `rate` is in [0, 1). Vidaurre et al. (2011), equations 5 and 6."""
+Nothing bounds the inverse. If a feature stops varying, repeated steps make it overflow.
+
+Parameters
+----------
+inverse : ndarray of shape (n_features, n_features)
+    The inverse of the covariance C, as writable, C-contiguous float64. It is overwritten, and ends
+    exactly symmetric.
+x : array-like of shape (n_features,)
+    The new feature vector, with its mean already subtracted.
+rate : float
+    The weight of `x`, from 0 to under 1.
+
+Raises
+------
+bcimod.Error
+    If an argument has the wrong shape, type or range, or the step shows that `inverse` is not
+    finite and positive definite. Nothing has changed then.
+
+References
+----------
+Vidaurre et al. (2011). Toward unsupervised adaptation of LDA for brain-computer interfaces.
+IEEE Transactions on Biomedical Engineering 58(3), 587-597. Equations 5 and 6.
+"""
     writable(inverse, 2, "inverse")
     x = readable(x, 1, "x")
     cdef int64_t size = extent(x, 0)
@@ -65,7 +86,28 @@ def pmean_step(mean, x, double rate):
     """pmean_step(mean, x, rate)
 --
 
-Move `mean` the share `rate` of the way to `x`, in place. Vidaurre et al. (2011), equation 7."""
+Move a running mean towards `x`, in place: mean += rate (x - mean).
+
+Parameters
+----------
+mean : ndarray of shape (n_features,)
+    The mean, as writable, C-contiguous float64. It is overwritten.
+x : array-like of shape (n_features,)
+    The new feature vector, in the same units.
+rate : float
+    The weight of `x`, from 0 to 1. The mean remembers about 1 / rate steps.
+
+Raises
+------
+bcimod.Error
+    If an argument has the wrong shape, type or range, or `x` is not finite. Nothing has changed
+    then.
+
+References
+----------
+Vidaurre et al. (2011). Toward unsupervised adaptation of LDA for brain-computer interfaces.
+IEEE Transactions on Biomedical Engineering 58(3), 587-597. Equations 7 and 8.
+"""
     writable(mean, 1, "mean")
     x = readable(x, 1, "x")
     if extent(x, 0) != extent(mean, 0):
@@ -82,10 +124,43 @@ def cmac_step(
     """cmac_step(means, covariances, x, error=0.5, rate=0.05, diff_rate=0.005, cov_rate=0.01)
 --
 
-Classify `x` and learn from it, in place. Llera et al. (2012), algorithm 1, centred.
+Take one step of the constrained means adaptive classifier (CMAC), in place.
 
-`means` is classes x n and `covariances` is classes x n x n. `error` is the probability that the
-decision was wrong."""
+`x` is classified by LDA on the average of the covariances. That decision and `error` give each
+class a responsibility for `x`, by which the means and covariances move.
+
+Parameters
+----------
+means : ndarray of shape (n_classes, n_features)
+    The means of 2 to 32 classes, as writable, C-contiguous float64. They are overwritten.
+covariances : ndarray of shape (n_classes, n_features, n_features)
+    The covariance of each class, of the same type. They are overwritten.
+x : array-like of shape (n_features,)
+    The new feature vector, in the units of `means`.
+error : float, default 0.5
+    The probability that the decision on `x` is wrong. With two classes, 0.5 means no feedback.
+rate : float, default 0.05
+    How far the step moves the pooled mean, from 0 to 1.
+diff_rate : float, default 0.005
+    How far it moves the differences of the class means, from 0 to 1.
+cov_rate : float, default 0.01
+    How far it moves the covariances, from 0 to under 1.
+
+Raises
+------
+bcimod.Error
+    If an argument has the wrong shape, type or range, or is not finite. Nothing has changed then.
+
+Notes
+-----
+The pooled mean is subtracted from `x` in the paper's equation 14, so that the result does not
+depend on where the features' zero is.
+
+References
+----------
+Llera, Gómez and Kappen (2012). Adaptive classification on brain-computer interfaces using
+reinforcement signals. Neural Computation 24, 2900-2923. Algorithm 1.
+"""
     writable(means, 2, "means")
     writable(covariances, 3, "covariances")
     x = readable(x, 1, "x")
@@ -107,10 +182,37 @@ def burg(x, int64_t order):
     """burg(x, order)
 --
 
-Fit an autoregressive model to each row of `x` (channels x samples) by Burg's method.
+Fit an autoregressive model to each channel by Burg's method.
 
-`x` is used as given: remove its mean first if you want that. Returns `a`, channels x (order + 1)
-with `a[:, 0] == 1`, and the residual variance of each channel."""
+Parameters
+----------
+x : array-like of shape (n_channels, n_samples)
+    The signal, in any unit. Its mean is not removed, so subtract that first if you need to.
+order : int
+    The order of the model, from 1 to n_samples - 1.
+
+Returns
+-------
+a : ndarray of shape (n_channels, order + 1)
+    The coefficients, with ``a[:, 0] == 1``. The residual at time t is the sum of a[k] x[t - k].
+variance : ndarray of shape (n_channels,)
+    The variance of the residual, in the unit of `x` squared.
+
+Raises
+------
+bcimod.Error
+    If `x` has the wrong shape or is not finite, or `order` is out of range.
+
+See Also
+--------
+ar_spectrum : The power spectra of these models.
+
+References
+----------
+Burg (1975). Maximum entropy spectral analysis. PhD thesis, Stanford University.
+
+Vos (2013). A fast implementation of Burg's method.
+"""
     x = readable(x, 2, "x")
     cdef int64_t channels = extent(x, 0), count = extent(x, 1)
     if not 0 < order < count:
@@ -128,7 +230,7 @@ def bin_count(double sfreq, double first, double last, double width):
     if count == 0:
         raise Error(
             f"bins {width:g} Hz wide centred on {first:g} to {last:g} Hz must be in order, at most "
-            f"4096, and between 0 Hz and half the sampling rate of {sfreq:g} Hz"
+            f"{MAX_BINS}, and between 0 Hz and half the sampling rate of {sfreq:g} Hz"
         )
     return count
 
@@ -140,16 +242,48 @@ def ar_spectrum(
     """ar_spectrum(a, variance, sfreq, *, first=0, last=30, width=3, evaluations=15)
 --
 
-The binned power of the models from `burg`, as channels x bins.
+Compute the power spectra of autoregressive models, in frequency bins.
 
-The settings are BCI2000's FirstBinCenter, LastBinCenter and BinWidth, in Hz, and
-EvaluationsPerBin; the result is its OutputType 1. Divide by `sfreq` for a one-sided density."""
+The bins are those of BCI2000's AR filter, and the result is its OutputType 1.
+
+Parameters
+----------
+a : array-like of shape (n_channels, order + 1)
+    The coefficients from `burg`.
+variance : array-like of shape (n_channels,)
+    The residual variances from `burg`.
+sfreq : float
+    The sampling rate in Hz.
+first : float, default 0
+    The centre of the first bin in Hz (BCI2000's FirstBinCenter).
+last : float, default 30
+    The highest centre of a bin in Hz, at most sfreq / 2 (LastBinCenter).
+width : float, default 3
+    The width of a bin, and the distance between centres, in Hz (BinWidth).
+evaluations : int, default 15
+    The evenly spaced frequencies that are averaged in each bin, from 1 to 1024 (EvaluationsPerBin).
+
+Returns
+-------
+ndarray of shape (n_channels, n_bins)
+    The mean of 2 variance / |A(f)|² in each bin, where A is the Fourier transform of `a`. It is in
+    the signal's unit squared; divide by `sfreq` for a one-sided density per Hz.
+
+Raises
+------
+bcimod.Error
+    If the shapes do not match, a setting is out of range, or there would be over 4096 bins.
+
+References
+----------
+Burg (1975). Maximum entropy spectral analysis. PhD thesis, Stanford University.
+"""
     a, variance = readable(a, 2, "a"), readable(variance, 1, "variance")
     cdef int64_t channels = extent(a, 0)
     if extent(variance, 0) != channels or extent(a, 1) < 1:
         raise Error(f"the shapes of a, {a.shape}, and variance, {variance.shape}, do not match")
-    if not 1 <= evaluations <= 1024:
-        raise Error(f"evaluations must be from 1 to 1024, not {evaluations}")
+    if not 1 <= evaluations <= MAX_POINTS:
+        raise Error(f"evaluations must be from 1 to {MAX_POINTS}, not {evaluations}")
     cdef Bins bins = Bins(extent(a, 1) - 1, bin_count(sfreq, first, last, width), evaluations, NULL)
     power = empty(channels, bins.count)
     cdef double* work = work_space(bin_table_size(&bins) + burg_work(0, bins.order))
@@ -162,7 +296,7 @@ EvaluationsPerBin; the result is its OutputType 1. Divide by `sfreq` for a one-s
 
 
 def rolling_pca(matrix, offset, weights, buffer, rows):
-    """Normalise the components of each of `rows` in turn, and take them into `buffer`.
+    """Normalise the components of each of `rows` in turn, and add them to `buffer`.
 
     Without a matrix, the rows are the components."""
     weights, rows = readable(weights, 1, "weights"), readable(rows, 2, "X")

@@ -15,11 +15,11 @@ from native.engine.types cimport MAX_CLASSES
 
 
 def check_model_file(bytes data):
-    """Raise unless `data` is a whole model file, whose entries can be walked."""
+    """Raise unless `data` is a whole model file, with a valid checksum and entries."""
     # A copy in an array, since nothing promises that the contents of bytes are aligned.
     aligned = empty(len(data) // 8 + 1)
     memcpy(values_of(aligned), <const char*>data, len(data))
-    succeed(check_file(<const char*>values_of(aligned), len(data)))
+    check_status(check_file(<const char*>values_of(aligned), len(data)))
 
 
 cdef void step_in_python(
@@ -42,11 +42,11 @@ cdef class Learner:
     cdef Classifier* classifier
     cdef object refit  # the step of a rule that runs in Python
     cdef object failure  # what it raised, kept until the native call has finished its work
-    cdef bint busy  # only such a step can let another thread in
+    cdef bint busy  # while that step runs, which is the only time that another thread can call
 
     cdef int attach(self, Loader* loader, Classifier* classifier, object refit) except -1:
         self.loader, self.classifier, self.refit = loader, classifier, refit
-        if classifier.outside:
+        if classifier.in_python:
             classifier.step = step_in_python
             classifier.context = <void*>self
         return 0
@@ -54,14 +54,15 @@ cdef class Learner:
     cdef object view(self):
         return PyMemoryView_FromMemory(self.loader.image, self.loader.size, PyBUF_WRITE)
 
-    cdef inline int enter(self) except -1:
+    cdef inline int require_ready(self) except -1:
         if self.loader == NULL:
             raise Error("no model is open")
         if self.busy:
             raise Error("this decoder is in use on another thread")
         return 0
 
-    cdef inline int leave(self) except -1:
+    cdef inline int raise_failure(self) except -1:
+        """Raise what the Python step raised during the native call that has just ended."""
         if self.failure is not None:
             failure, self.failure = self.failure, None
             raise failure
@@ -69,7 +70,7 @@ cdef class Learner:
 
     def _image(self):
         """A copy of the model file with the present state, and a checksum that is out of date."""
-        self.enter()
+        self.require_ready()
         return bytearray(self.view())
 
 
@@ -82,7 +83,8 @@ cdef class FeatureClassifier(Learner):
     cdef Classifier own
 
     def __cinit__(self, bytes data not None, refit):
-        succeed(load(&self.own_loader, <const char*>data, len(data), bind_classifier, &self.own))
+        check_status(
+            load(&self.own_loader, <const char*>data, len(data), bind_classifier, &self.own))
         prepare_classifier(&self.own)
         self.attach(&self.own_loader, &self.own, refit)
 
@@ -103,7 +105,7 @@ cdef class FeatureClassifier(Learner):
         cdef int64_t t
         rows = self.features(rows, 2)
         out = empty(extent(rows, 0), self.own.classes)
-        self.enter()
+        self.require_ready()
         for t in range(extent(rows, 0)):
             logits(
                 &self.own, values_of(rows) + t * self.own.size,
@@ -115,9 +117,9 @@ cdef class FeatureClassifier(Learner):
         cdef double z[MAX_CLASSES]
         cdef Evidence evidence = Evidence(-1, label, error, 1)
         x = self.features(x, 1)
-        self.enter()
+        self.require_ready()
         if self.own.need == ERROR:
             logits(&self.own, values_of(x), z)
             evidence.decided = argmax(z, self.own.classes)
         learn(&self.own, values_of(x), &evidence)
-        self.leave()
+        self.raise_failure()

@@ -7,10 +7,15 @@ from libc.string cimport memcpy
 from native.engine.types cimport MAX_CLASSES, Decision
 
 
-cdef class Verdict:
+cdef class Prediction:
+    """The fields that `Output` and `Trial` share."""
+
     cdef readonly double score
+    """float: The log odds of the second class; with more classes, of the best over the next."""
     cdef readonly object label
+    """str or None: The most probable class, or None when nothing can be said."""
     cdef readonly bint ok
+    """bool: Whether the signal behind this result can be trusted."""
     cdef object _proba
     cdef int64_t _classes
     cdef double _values[MAX_CLASSES]
@@ -26,7 +31,7 @@ cdef class Verdict:
 
     @property
     def proba(self):
-        """The probability of each class, in the model's order."""
+        """ndarray of shape (n_classes,): The probabilities, in the order of `Model.classes`."""
         if self._proba is None:
             self._proba = copied(self._values, self._classes)
         elif not cnp.PyArray_Check(self._proba):
@@ -48,7 +53,7 @@ cdef class Verdict:
     def __eq__(self, other):
         if type(other) is not type(self):
             return NotImplemented
-        return self.fields() == (<Verdict>other).fields()
+        return self.fields() == (<Prediction>other).fields()
 
     def __reduce__(self):
         return type(self), tuple(self.fields())
@@ -59,17 +64,33 @@ cdef class Verdict:
 
 
 @cython.final
-cdef class Trial(Verdict):
-    """The decision on one trial.
+cdef class Trial(Prediction):
+    """The decision on one trial, made from its whole window before anything is learned from it.
 
-    `id` counts from 0, and `sample` is the last of the trial's window, counted from the start of
-    the run. The other fields are as in `Output`.
+    Parameters
+    ----------
+    id : int
+        The trial's number, counted from 0. `Decoder.feedback` takes it.
+    sample : int
+        The last sample of the trial's window, counted from the start of the run.
+    score : float
+        With two classes, the log odds of the second. With more, those of the most probable class
+        over the next. It is 0 when nothing can be said.
+    proba : array-like of shape (n_classes,)
+        The probability of each class, in the order of `Model.classes`. They are equal when nothing
+        can be said.
+    label : str or None
+        The most probable class, or None when nothing can be said.
+    ok : bool
+        Whether the window was free of faults. A trial that is not ok is not learned from.
     """
 
     __match_args__ = ("id", "sample", "score", "proba", "label", "ok")
 
     cdef readonly int64_t id
+    """int: The trial's number, counted from 0."""
     cdef readonly int64_t sample
+    """int: The last sample of the trial's window, counted from the start of the run."""
 
     def __init__(self, int64_t id, int64_t sample, double score, proba, label, bint ok):
         self.id, self.sample = id, sample
@@ -77,13 +98,28 @@ cdef class Trial(Verdict):
 
 
 @cython.final
-cdef class Output(Verdict):
-    """The result of one block.
+cdef class Output(Prediction):
+    """The result of one block, as `Decoder.process` and `Client.process` return it.
 
-    `score`, `proba` and `label` are for the newest window. With two classes a positive score means
-    the second; with more, it is the winner's lead. When nothing can be said, the score is 0 and the
-    label None. `ok` tells whether the input can be trusted, and `flags` why not. `trials` lists the
-    trials decided in this block.
+    `score`, `proba` and `label` are for the newest window, which is 1 s long by default. Nothing
+    can be said until a run has filled that window, or while it holds a fault.
+
+    Parameters
+    ----------
+    score : float
+        With two classes, the log odds of the second. With more, those of the most probable class
+        over the next. It is 0 when nothing can be said.
+    proba : array-like of shape (n_classes,)
+        The probability of each class, in the order of `Model.classes`. They are equal when nothing
+        can be said.
+    label : str or None
+        The most probable class, or None when nothing can be said.
+    ok : bool
+        Whether the signal in this block and in the newest window can be trusted.
+    flags : iterable of str
+        What is wrong, such as "flat: C3, C4". docs/faults.md lists the flags.
+    trials : iterable of Trial
+        The trials decided in this block, oldest first.
     """
 
     __match_args__ = ("score", "proba", "label", "ok", "flags", "trials")
@@ -97,10 +133,12 @@ cdef class Output(Verdict):
 
     @property
     def flags(self):
+        """tuple of str: What is wrong with the signal, such as "flat: C3, C4"."""
         return () if self._flags is None else self._flags
 
     @property
     def trials(self):
+        """list of Trial: The trials decided in this block, oldest first."""
         if self._trials is None:
             self._trials = []
         return self._trials

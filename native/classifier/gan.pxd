@@ -4,18 +4,19 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from native.classifier.model cimport (
-    Classifier, Evidence, factor_classes, from_mean, logits, move_mean, weigh_by_pooling
+    Classifier, Evidence, factor_classes, from_mean, logits, move_mean, weights_from_pooled
 )
 from native.engine.algebra cimport argmax, dot, softmax
 from native.engine.types cimport MAX_CLASSES
 
 
 cdef inline int64_t _nearest(Classifier* c, const double* x) noexcept nogil:
+    """The class whose mean is nearest to `x`, by Euclidean distance."""
     cdef double distance, least = INFINITY
     cdef int64_t k, nearest = 0
     for k in range(c.classes):
         from_mean(c, x, k)
-        distance = dot(c.near, c.near, c.size)
+        distance = dot(c.deviation, c.deviation, c.size)
         if distance < least:
             nearest, least = k, distance
     return nearest
@@ -26,7 +27,7 @@ cdef inline void incremental(
 ) noexcept nogil:
     """Add `x` to the mean and covariance of one class, by Welford's updates."""
     cdef double proba[MAX_CLASSES]
-    cdef const double* near
+    cdef const double* deviation
     cdef double share
     cdef int64_t k = evidence.label
     if k < 0:
@@ -35,15 +36,15 @@ cdef inline void incremental(
         k = argmax(proba, c.classes)
         if proba[k] < c.gate:
             return
-        if not c.by_output:
+        if not c.label_by_output:
             k = _nearest(c, x)
     c.counts[k] += evidence.weight
     share = evidence.weight / c.counts[k]
-    near = from_mean(c, x, k)
+    deviation = from_mean(c, x, k)
     c.kernels.rank_one(
-        c.covariance + k * c.size * c.size, c.size, 1 - share, share * (1 - share), near)
-    move_mean(c, k, near, share)
+        c.covariance + k * c.size * c.size, c.size, 1 - share, share * (1 - share), deviation)
+    move_mean(c, k, deviation, share)
     if c.quadratic:
         factor_classes(c)
     else:
-        weigh_by_pooling(c)
+        weights_from_pooled(c)

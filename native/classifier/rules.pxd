@@ -1,4 +1,4 @@
-"""The table of rules: what each needs from the model, and its step."""
+"""The list of rules: the entries that each one reads, the feedback that it needs, and its step."""
 
 from libc.stdint cimport int64_t
 from libc.string cimport strcmp
@@ -6,21 +6,33 @@ from libc.string cimport strcmp
 from native.classifier.auto cimport auto_feedback
 from native.classifier.gan cimport incremental
 from native.classifier.llera cimport cmac, csem
-from native.classifier.model cimport ERROR, LABEL, NOTHING, Classifier, Evidence, factor_classes
+from native.classifier.model cimport (
+    ERROR, LABEL, MAX_TRIALS, NOTHING, Classifier, Evidence, factor_classes
+)
 from native.classifier.vidaurre cimport initial_bias, mean, pmean, pmean_gcov, scaling, supervised
 from native.engine.loader cimport (
     Loader, allocate, bounded, integer, length_of, number, numbers, require, text, unknown_name
 )
 from native.engine.types cimport MAX_CLASSES
+from native.kernels.constants cimport HUGE, TINY
 from native.kernels.table cimport padded
 
 
+cdef extern from *:
+    const double MAX_COUNT "1e18"  # `incremental` never forgets, so its counts have no real limit
+
+
+cdef enum:
+    MAX_FEATURES = 1 << 24
+
+
 cdef inline void _bind_covariance(
-    Classifier* c, Loader* loader, int64_t count, int64_t squares
+    Classifier* c, Loader* loader, int64_t count, int64_t matrices
 ) noexcept nogil:
+    """Bind `count` covariances, and allocate work space for `matrices` more."""
     c.covariance = numbers(loader, "state.covariance", count * c.size * c.size)
-    c.floor = bounded(loader, "floor", c.size, 1e-300, 1e300)
-    c.squares = allocate(loader, squares * c.size * c.size)
+    c.floor = bounded(loader, "floor", c.size, TINY, HUGE)
+    c.matrices = allocate(loader, matrices * c.size * c.size)
 
 
 cdef inline void _bind_inverse(Classifier* c, Loader* loader) noexcept nogil:
@@ -30,7 +42,7 @@ cdef inline void _bind_inverse(Classifier* c, Loader* loader) noexcept nogil:
 
 cdef inline void bind_balance(Classifier* c, Loader* loader) noexcept nogil:
     c.balance = numbers(loader, "state.balance", c.classes)
-    c.memory = bounded(loader, "state.memory", 1, 1, 1e9)
+    c.memory = bounded(loader, "state.memory", 1, 1, MAX_TRIALS)
     c.trust = bounded(loader, "state.trust", 1, 0, 1)
 
 
@@ -50,7 +62,7 @@ cdef inline void _bind_rule(Classifier* c, Loader* loader) noexcept nogil:
     elif _is(c, "scaling"):
         c.step = scaling
         _bind_covariance(c, loader, 1, 2)
-        c.anchor = numbers(loader, "anchor", c.classes * c.size)
+        c.whitened_offsets = numbers(loader, "anchor", c.classes * c.size)
     elif _is(c, "supervised"):
         c.step, c.need = supervised, LABEL
         _bind_inverse(c, loader)
@@ -59,7 +71,7 @@ cdef inline void _bind_rule(Classifier* c, Loader* loader) noexcept nogil:
         _bind_inverse(c, loader)
     elif _is(c, "initial-bias"):
         c.step, c.need = initial_bias, LABEL
-        c.first_trials = number(loader, "first_trials", 1, 1e9)
+        c.first_trials = number(loader, "first_trials", 1, MAX_TRIALS)
         c.counts = numbers(loader, "state.counts", c.classes)
         c.sums = numbers(loader, "state.sums", c.classes * c.size)
     elif _is(c, "cmac"):
@@ -72,24 +84,24 @@ cdef inline void _bind_rule(Classifier* c, Loader* loader) noexcept nogil:
     elif _is(c, "incremental"):
         teacher = text(loader, "teacher")
         c.step, c.need = incremental, LABEL if strcmp(teacher, "labels") == 0 else NOTHING
-        c.by_output = strcmp(teacher, "output") == 0
+        c.label_by_output = strcmp(teacher, "output") == 0
         c.quadratic = integer(loader, "bayesian", 0, 1)
         c.gate = number(loader, "gate", 0, 1)
-        c.counts = bounded(loader, "state.counts", c.classes, 1, 1e18)
+        c.counts = bounded(loader, "state.counts", c.classes, 1, MAX_COUNT)
         _bind_covariance(c, loader, c.classes, c.classes)
     elif _is(c, "auto"):
         c.step, c.need = auto_feedback, ERROR
         c.inverse = numbers(loader, "auto.precision", c.size * c.size)
-        c.most_counts = number(loader, "auto.class_memory", 1, 1e9)
-        c.counts = bounded(loader, "state.counts", c.classes, 1, 1e9)
+        c.max_count = number(loader, "auto.class_memory", 1, MAX_TRIALS)
+        c.counts = bounded(loader, "state.counts", c.classes, 1, MAX_TRIALS)
         bind_balance(c, loader)
     elif _is(c, "alda"):
-        c.outside, c.need = True, ERROR
+        c.in_python, c.need = True, ERROR
     elif _is(c, "iwlda") or _is(c, "biwlda"):
-        c.outside = True
+        c.in_python = True
     else:
         unknown_name(loader)
-    c.whole_trials = c.outside or c.need == LABEL
+    c.trial_clock_only = c.in_python or c.need == LABEL
 
 
 cdef inline void bind_classifier(void* part, Loader* loader) noexcept nogil:
@@ -98,7 +110,7 @@ cdef inline void bind_classifier(void* part, Loader* loader) noexcept nogil:
     c.rule = text(loader, "rule")
     c.classes = length_of(loader, "state.bias")
     c.size = length_of(loader, "state.centre")
-    require(loader, 2 <= c.classes <= MAX_CLASSES and 1 <= c.size <= 1 << 24)
+    require(loader, 2 <= c.classes <= MAX_CLASSES and 1 <= c.size <= MAX_FEATURES)
     if loader.status:
         return
     c.rates.mean = number(loader, "rate", 0, 1)
@@ -108,13 +120,13 @@ cdef inline void bind_classifier(void* part, Loader* loader) noexcept nogil:
     c.offsets = numbers(loader, "state.offsets", c.classes * c.size)
     c.weights = numbers(loader, "state.weights", c.classes * c.size)
     c.bias = numbers(loader, "state.bias", c.classes)
-    c.near = allocate(loader, c.size)
+    c.deviation = allocate(loader, c.size)
     c.work = allocate(loader, 2 * padded(c.size))
     _bind_rule(c, loader)
 
 
 cdef inline void prepare_classifier(Classifier* c) noexcept nogil:
-    """Derive what is not stored, whenever the state has been replaced."""
+    """Recompute what is not stored. Call it whenever the state entries have been replaced."""
     if c.quadratic:
         factor_classes(c)
 

@@ -5,6 +5,17 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 
+cdef extern from *:
+    # The least Cholesky pivot, as a share of its diagonal term. A smaller one is mostly rounding.
+    const double MIN_PIVOT_SHARE "1e-12"
+    # A term off the diagonal counts as zero under this share of its two diagonal terms.
+    const double JACOBI_TOLERANCE "1e-16"
+
+
+cdef enum:
+    MAX_SWEEPS = 40  # Jacobi's method needs far fewer; this only bounds the time
+
+
 cdef inline double dot(const double* a, const double* b, int64_t size) noexcept nogil:
     cdef double result = 0
     cdef int64_t i
@@ -45,19 +56,19 @@ cdef inline void cholesky(double* matrix, int64_t size, const double* floor) noe
         row = matrix + i * size
         for j in range(i):
             row[j] = (row[j] - dot(row, matrix + j * size, j)) * matrix[j * size + j]
-        pivot = max(row[i] - dot(row, row, i), floor[i], 1e-12 * row[i])
+        pivot = max(row[i] - dot(row, row, i), floor[i], MIN_PIVOT_SHARE * row[i])
         row[i] = 1 / sqrt(pivot)
 
 
 cdef inline void whiten(const double* factor, int64_t size, double* x) noexcept nogil:
-    """x = L⁻¹ x, for a factor from `cholesky`."""
+    """Replace x by L⁻¹ x, where L is a factor from `cholesky`."""
     cdef int64_t i
     for i in range(size):
         x[i] = (x[i] - dot(factor + i * size, x, i)) * factor[i * size + i]
 
 
 cdef inline void solve(const double* factor, int64_t size, double* x) noexcept nogil:
-    """x = (L Lᵀ)⁻¹ x"""
+    """Replace x by (L Lᵀ)⁻¹ x, which solves the system that `cholesky` factored."""
     cdef int64_t i, j
     whiten(factor, size, x)
     for i in range(size - 1, -1, -1):
@@ -76,21 +87,25 @@ cdef inline void _rotate(
 
 
 cdef inline void diagonalise(double* matrix, int64_t size, double* vectors) noexcept nogil:
-    """Jacobi's method: eigenvalues end on the diagonal, eigenvectors in the rows of `vectors`."""
-    cdef double off, half, t, c
+    """Jacobi's method, in place. The eigenvalues end on the diagonal of `matrix`.
+
+    The eigenvectors are written to the rows of `vectors`.
+    """
+    cdef double off, scale, half, t, c
     cdef int64_t _sweep, p, q
-    cdef bint turned
+    cdef bint rotated
     memset(vectors, 0, size * size * sizeof(double))
     for p in range(size):
         vectors[p * size + p] = 1
-    for _sweep in range(40):
-        turned = False
+    for _sweep in range(MAX_SWEEPS):
+        rotated = False
         for p in range(size):
             for q in range(p + 1, size):
                 off = matrix[p * size + q]
-                if not fabs(off) > 1e-16 * sqrt(fabs(matrix[p * size + p] * matrix[q * size + q])):
+                scale = sqrt(fabs(matrix[p * size + p] * matrix[q * size + q]))
+                if not fabs(off) > JACOBI_TOLERANCE * scale:
                     continue
-                turned = True
+                rotated = True
                 half = (matrix[q * size + q] - matrix[p * size + p]) / (2 * off)
                 t = (1 if half >= 0 else -1) / (fabs(half) + sqrt(half * half + 1))
                 c = 1 / sqrt(t * t + 1)
@@ -98,5 +113,5 @@ cdef inline void diagonalise(double* matrix, int64_t size, double* vectors) noex
                 _rotate(matrix + p, matrix + q, size, size, c, t * c)
                 _rotate(vectors + p * size, vectors + q * size, size, 1, c, t * c)
                 matrix[p * size + q] = matrix[q * size + p] = 0
-        if not turned:
+        if not rotated:
             return

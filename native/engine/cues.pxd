@@ -8,9 +8,10 @@ from native.engine.types cimport ERROR_EVENT, ERROR_NULL, ERROR_OVERLAP, OK, Blo
 
 
 cdef enum:
-    MAX_OPEN = 256
-    NO_CLASS = -1
-    NO_CUE = -2
+    MAX_OPEN = 256  # trials that have been cued and not yet decided
+    NO_CLASS = -1  # the event "trial", which starts a trial of unknown class
+    NO_CUE = -2  # an event that starts no trial
+    MAX_SPAN = 1 << 28  # samples in a window, or from a cue to the window's end
 
 
 cdef struct Cues:
@@ -18,7 +19,8 @@ cdef struct Cues:
     const double* classes
     int64_t count
     int64_t delay  # samples from a cue to the end of its window
-    int64_t ends[MAX_OPEN]  # a queue, in order of time
+    # The open trials, in a circular queue of `open` places that begins at `first`.
+    int64_t ends[MAX_OPEN]  # the sample at which each is decided
     int64_t labels[MAX_OPEN]
     int64_t first
     int64_t open
@@ -27,7 +29,7 @@ cdef struct Cues:
 cdef inline void bind_cues(Cues* cues, Loader* loader, int64_t classes) noexcept nogil:
     cues.names = texts(loader, "cue.names", &cues.count, 1, 4096)
     cues.classes = bounded(loader, "cue.classes", cues.count, 0, classes - 1)
-    cues.delay = integer(loader, "trial.end", 1, 1 << 28)
+    cues.delay = integer(loader, "trial.end", 1, MAX_SPAN)
 
 
 cdef inline int64_t class_of(const Cues* cues, const char* event) noexcept nogil:
@@ -52,23 +54,26 @@ cdef inline void open_trial(Cues* cues, int64_t position, int64_t label) noexcep
 
 
 cdef inline int64_t close_trial(Cues* cues) noexcept nogil:
-    """Returns the class that the oldest open trial was cued with."""
+    """Remove the oldest open trial, and return the class that it was cued with."""
     cdef int64_t label = cues.labels[cues.first]
     cues.first = (cues.first + 1) % MAX_OPEN
     cues.open -= 1
     return label
 
 
-cdef inline Status foresee(
+cdef inline Status check_events(
     const Cues* cues, int64_t position, const Block* block, int64_t* decided
 ) noexcept nogil:
-    """Check a block's events and count the trials that it will decide, changing nothing."""
-    cdef Cues rehearsal
+    """Check a block's events, and write the number of trials that it will end to `decided`.
+
+    The events are played on a copy of `cues`, so that a refused block changes nothing.
+    """
+    cdef Cues scratch_cues
     cdef int64_t i, at, last = 0
     decided[0] = 0
     if block.event_count > 0:
-        rehearsal = cues[0]
-        cues = &rehearsal
+        scratch_cues = cues[0]
+        cues = &scratch_cues
     for i in range(block.event_count):
         at = block.events[i].offset
         if block.events[i].name == NULL:
@@ -76,13 +81,13 @@ cdef inline Status foresee(
         if not last <= at < max(block.count, <int64_t>1):
             return ERROR_EVENT
         last = at
-        while rehearsal.open > 0 and end_of(&rehearsal, 0) <= position + at:
-            close_trial(&rehearsal)
+        while scratch_cues.open > 0 and end_of(&scratch_cues, 0) <= position + at:
+            close_trial(&scratch_cues)
             decided[0] += 1
         if class_of(cues, block.events[i].name) != NO_CUE:
-            if rehearsal.open == MAX_OPEN:
+            if scratch_cues.open == MAX_OPEN:
                 return ERROR_OVERLAP
-            open_trial(&rehearsal, position + at, NO_CLASS)
+            open_trial(&scratch_cues, position + at, NO_CLASS)
     for i in range(cues.open):
         decided[0] += end_of(cues, i) <= position + block.count
     return OK

@@ -4,9 +4,10 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 
+from native.classifier.model cimport MAX_TRIALS
 from native.classifier.rules cimport bind_classifier, prepare_classifier
-from native.engine.cues cimport bind_cues
-from native.engine.decoder cimport Decoder, give_up_waiting
+from native.engine.cues cimport MAX_SPAN, bind_cues
+from native.engine.decoder cimport Decoder, learn_without_feedback
 from native.engine.features cimport bind_features, prepare_features, restart_features
 from native.engine.health cimport bind_health, restart_health
 from native.engine.loader cimport (
@@ -16,8 +17,15 @@ from native.engine.loader cimport (
 from native.engine.normaliser cimport bind_normaliser, restart_normaliser
 from native.engine.types cimport ERROR_CLOCK, ERROR_MEMORY, OK, Status
 from native.engine.waiting cimport bind_waiting, prepare_waiting
+from native.kernels.constants cimport HUGE, TINY
 from native.kernels.table cimport SPARE_FRAMES, padded
 from native.pipelines.pipeline cimport TILE
+
+
+cdef extern from *:
+    const double MIN_SFREQ "1e-3"  # in Hz; a model outside this range is taken to be damaged
+    const double MAX_SFREQ "1e9"
+    const double SFREQ_TOLERANCE "1e-3"  # relative; hosts and files round the rate differently
 
 
 cdef enum:
@@ -32,16 +40,16 @@ cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
     require(loader, 1 <= d.channels <= MAX_CHANNELS)
     if loader.status != OK:
         return
-    d.sfreq = number(loader, "sfreq", 1e-3, 1e9)
-    d.score_scale = number(loader, "score_scale", 1e-300, 1e300)
+    d.sfreq = number(loader, "sfreq", MIN_SFREQ, MAX_SFREQ)
+    d.score_scale = number(loader, "score_scale", TINY, HUGE)
     d.class_names = texts(loader, "classes", &classes, d.classifier.classes, d.classifier.classes)
     d.channel_names = texts(loader, "channels", &d.channel_count, 1, MAX_CHANNELS)
     d.picks = bounded(loader, "picks", d.channels, 0, d.channel_count - 1)
-    d.trial_span = integer(loader, "trial.span", 2, 1 << 28)
-    d.block_span = integer(loader, "block.span", 2, 1 << 28)
+    d.trial_span = integer(loader, "trial.span", 2, MAX_SPAN)
+    d.block_span = integer(loader, "block.span", 2, MAX_SPAN)
     d.block_gain = number(loader, "block.gain", 0, 1)
-    d.hop = integer(loader, "hop.span", 1, 1 << 28)
-    d.hop_weight = number(loader, "hop.weight", 0, 1e9)
+    d.hop = integer(loader, "hop.span", 1, MAX_SPAN)
+    d.hop_weight = number(loader, "hop.weight", 0, MAX_TRIALS)
     d.rows = allocate_integers(loader, d.channels)
     d.starts = allocate_integers(loader, padded(d.channels))
     d.tile = allocate(loader, (TILE + SPARE_FRAMES) * padded(d.channels))
@@ -54,8 +62,8 @@ cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
 
 
 cdef inline void new_run(Decoder* d) noexcept nogil:
-    """After a break: the signal starts afresh and open trials are dropped. Learning is kept."""
-    give_up_waiting(d, 0)
+    """Restart the filters and drop the open trials, after a break. What was learned is kept."""
+    learn_without_feedback(d, 0)
     restart_health(&d.health)
     restart_features(&d.features)
     restart_normaliser(&d.normaliser, &d.loader.kernels)
@@ -71,13 +79,14 @@ cdef inline void adopt_state(Decoder* d) noexcept nogil:
 
 
 cdef inline void reset(Decoder* d) noexcept nogil:
-    """Back to the model as it was opened. The host's layout, the clock and a pause stay."""
+    """Go back to the model as it was opened. The host's layout, the clock and a pause stay."""
     restore(&d.loader)
     d.next_trial = 0
     adopt_state(d)
 
 
 cdef inline void rows_changed(Decoder* d, int64_t host_channels) noexcept nogil:
+    """Call this after writing `d.rows`, so that the next block recomputes `d.starts`."""
     cdef int64_t c
     d.host_channels = host_channels
     d.stride = 0
@@ -86,12 +95,11 @@ cdef inline void rows_changed(Decoder* d, int64_t host_channels) noexcept nogil:
 
 
 cdef inline bint is_model_rate(const Decoder* d, double sfreq) noexcept nogil:
-    """Hosts and files round the rate in different ways, so a part in a thousand is allowed."""
-    return fabs(sfreq - d.sfreq) <= 1e-3 * d.sfreq
+    return fabs(sfreq - d.sfreq) <= SFREQ_TOLERANCE * d.sfreq
 
 
 cdef inline Status set_clock(Decoder* d, bint self_paced) noexcept nogil:
-    if self_paced and d.classifier.whole_trials:
+    if self_paced and d.classifier.trial_clock_only:
         return ERROR_CLOCK
     d.self_paced = self_paced
     d.next_hop = (d.position // d.hop + 1) * d.hop
@@ -105,10 +113,10 @@ cdef inline void close_decoder(Decoder* d) noexcept nogil:
 
 
 cdef inline Status open_decoder(const void* data, size_t size, Decoder** out) noexcept nogil:
-    """Open a model for the layout of its calibration. The caller goes on with `reset`.
+    """Open a model for the channel layout of its calibration. The caller must then call `reset`.
 
-    That is left to the caller because trials that were waiting are learned from then, which for a
-    rule that runs in Python needs its step to be set first.
+    `reset` learns from any stored trials that were waiting for feedback. It is left to the caller
+    so that a rule that runs in Python can be given its step first.
     """
     cdef Decoder* d = <Decoder*>calloc(1, sizeof(Decoder))
     cdef Status status = ERROR_MEMORY if d == NULL else load(&d.loader, data, size, _bind, d)
@@ -127,7 +135,10 @@ cdef inline Status open_decoder(const void* data, size_t size, Decoder** out) no
 
 
 cdef inline Status copy_decoder(const Decoder* source, Decoder** out) noexcept nogil:
-    """A decoder that goes on exactly as `source` would, in mid-trial too."""
+    """Write to `out` a decoder that goes on exactly as `source` would, even in mid-trial.
+
+    The struct is copied bytewise and then bound again, which aims its pointers at its own memory.
+    """
     cdef Decoder* d = <Decoder*>calloc(1, sizeof(Decoder))
     cdef Status status = ERROR_MEMORY
     out[0] = NULL

@@ -1,12 +1,12 @@
-"""Binds the parts of the engine to a model and to their working memory.
+"""Binds the parts of the engine to a model's entries and to their working memory.
 
 The engine works on its own copy of the model file, and learns by changing the entries named
-"state.*" in place. So saving is a copy and a checksum, and nothing can be left out.
+"state.*" in place. Saving is therefore a copy and a checksum, and can leave nothing out.
 
-Each part has a `bind` function, which runs twice: to check the model and measure the memory, and
-again to point into that memory. It must therefore only set sizes and pointers, and read through
-none of them until it has tested `status`. The first failure sticks, and later look-ups return
-harmless values, which spares a test after each.
+Each part has a `bind` function, which runs twice: first to check the model and add up the memory
+needed, and again to point into that memory. It also runs on each copy of a decoder. So it must only
+set sizes and pointers, and must test `status` before it reads through a pointer. After the first
+failure, `status` keeps that error and look-ups return harmless values, so they need no test each.
 """
 
 from libc.stdint cimport int64_t, uintptr_t
@@ -31,16 +31,16 @@ cdef extern from "entry_defaults.h" nogil:  # setup.py makes it from bcimod/mode
 
 
 cdef enum:
-    LINE = 64  # arrays begin on a cache line
+    CACHE_LINE = 64  # arrays begin on a cache line
 
 
 cdef struct Loader:
     Kernels kernels
-    char* image
-    int64_t size
-    char* allocation
-    char* memory  # NULL while measuring
-    int64_t used
+    char* image  # the model file with its present state, followed by the file as it was opened
+    int64_t size  # of one of those two, in bytes
+    char* allocation  # the working memory, as calloc returned it
+    char* memory  # its aligned start, or NULL during the first run of `bind`
+    int64_t used  # the bytes handed out so far
     Status status
 
 
@@ -53,7 +53,7 @@ cdef inline void require(Loader* loader, bint condition) noexcept nogil:
 
 
 cdef inline void unknown_name(Loader* loader) noexcept nogil:
-    """A pipeline or a rule that this version lacks comes from a later one."""
+    """Refuse a pipeline or rule that this release lacks, as coming from a later one."""
     if loader.status == OK:
         loader.status = ERROR_VERSION
 
@@ -65,6 +65,7 @@ cdef inline int64_t length_of(Loader* loader, const char* name) noexcept nogil:
 
 
 cdef inline double* numbers(Loader* loader, const char* name, int64_t count) noexcept nogil:
+    """Point to the values of an entry, which must have exactly `count` of them."""
     cdef Entry* entry = find_entry(loader.image, name, NUMBERS)
     require(loader, entry != NULL and entry.size // 8 == count)
     return <double*>(entry + 1) if loader.status == OK else NULL
@@ -73,6 +74,7 @@ cdef inline double* numbers(Loader* loader, const char* name, int64_t count) noe
 cdef inline double* bounded(
     Loader* loader, const char* name, int64_t count, double low, double high
 ) noexcept nogil:
+    """As `numbers`, for values that must lie from `low` to `high`."""
     cdef double* values = numbers(loader, name, count)
     cdef int64_t i
     for i in range(0 if values == NULL else count):
@@ -100,7 +102,10 @@ cdef inline int64_t integer(
 cdef inline const char* texts(
     Loader* loader, const char* name, int64_t* count, int64_t low, int64_t high
 ) noexcept nogil:
-    """The first of between `low` and `high` texts, each ended by a zero byte."""
+    """The first text of an entry that has `low` to `high` of them. Writes how many to `count`.
+
+    Each text ends in a zero byte, and the next one follows it.
+    """
     cdef Entry* entry = find_entry(loader.image, name, BYTES)
     cdef int64_t i
     count[0] = 0
@@ -127,11 +132,11 @@ cdef inline const char* text_after(const char* first, int64_t skipped) noexcept 
 
 
 cdef inline double* allocate(Loader* loader, int64_t count) noexcept nogil:
-    """Working memory for `count` values of 8 bytes, zero at first."""
+    """Working memory for `count` doubles, zero at first. NULL during the first run of `bind`."""
     cdef int64_t at = loader.used
     require(loader, 0 <= count <= (MAX_MODEL_BYTES - at) // 8)
     if loader.status == OK:
-        loader.used += (8 * count + LINE - 1) // LINE * LINE
+        loader.used += (8 * count + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE
     return NULL if loader.memory == NULL else <double*>(loader.memory + at)
 
 
@@ -147,10 +152,10 @@ cdef inline void unload(Loader* loader) noexcept nogil:
 
 
 cdef inline Status _bind_to_memory(Loader* loader, Bind bind, void* part) noexcept nogil:
-    loader.allocation = <char*>calloc(loader.used + LINE, 1)
+    loader.allocation = <char*>calloc(loader.used + CACHE_LINE, 1)
     if loader.allocation == NULL:
         return ERROR_MEMORY
-    loader.memory = loader.allocation + (LINE - <uintptr_t>loader.allocation % LINE)
+    loader.memory = loader.allocation + (CACHE_LINE - <uintptr_t>loader.allocation % CACHE_LINE)
     loader.used = 0
     bind(part, loader)
     return loader.status
@@ -159,10 +164,7 @@ cdef inline Status _bind_to_memory(Loader* loader, Bind bind, void* part) noexce
 cdef inline Status load(
     Loader* loader, const void* data, size_t size, Bind bind, void* part
 ) noexcept nogil:
-    """Copy and check a model, and bind `part` to it. Call `unload` whether or not it works.
-
-    The copy is made twice: the second stays as it is, for `restore`.
-    """
+    """Copy and check a model, and bind `part` to it. Call `unload` whether or not it works."""
     memset(loader, 0, sizeof(Loader))
     if not choose_kernels(&loader.kernels):
         return ERROR_ISA
@@ -189,7 +191,7 @@ cdef inline Status load_copy(
     loader.image = <char*>malloc(2 * source.size + 1)
     if loader.image == NULL:
         return ERROR_MEMORY
-    # Bind to the model as it was checked: learning is free to leave the bounds of a fresh one.
+    # Bind to the model as it was opened, as learning may have left the ranges that are checked.
     memcpy(loader.image, source.image + source.size, source.size)
     status = _bind_to_memory(loader, bind, part)
     if status == OK:
@@ -199,4 +201,5 @@ cdef inline Status load_copy(
 
 
 cdef inline void restore(Loader* loader) noexcept nogil:
+    """Undo all learning, by copying the model as it was opened over the working copy."""
     memcpy(loader.image, loader.image + loader.size, loader.size)

@@ -11,7 +11,7 @@ from native.engine.types cimport (
 
 cdef enum:
     FORMAT_VERSION = 1
-    MAX_MODEL_BYTES = 1073741824
+    MAX_MODEL_BYTES = 1 << 30
     BYTES = 0  # the kinds of entry
     NUMBERS = 1
 
@@ -44,17 +44,18 @@ cdef inline uint32_t _crc32(const char* data, int64_t size) noexcept nogil:
     return ~crc
 
 
-cdef inline void seal(char* image, int64_t size) noexcept nogil:
+cdef inline void write_checksum(char* image, int64_t size) noexcept nogil:
     """Write the checksum of a model whose state has changed."""
     cdef uint32_t crc = _crc32(image, size - 4)
     memcpy(image + size - 4, &crc, 4)
 
 
 cdef inline int64_t _extent(const Entry* entry) noexcept nogil:
+    """The bytes from the start of this entry to the start of the next."""
     return <int64_t>sizeof(Entry) + (<int64_t>entry.size + 7) // 8 * 8
 
 
-cdef inline bint _is_sound(const Entry* entry) noexcept nogil:
+cdef inline bint _is_valid(const Entry* entry) noexcept nogil:
     cdef const double* values = <const double*>(entry + 1)
     cdef int64_t i
     if entry.name[31] != 0:
@@ -68,7 +69,7 @@ cdef inline bint _is_sound(const Entry* entry) noexcept nogil:
 
 
 cdef inline Status check_file(const char* image, int64_t size) noexcept nogil:
-    """Whether `image`, aligned to 8 bytes, is a whole file whose entries can be walked."""
+    """Check the header, the checksum and each entry of `image`, which is aligned to 8 bytes."""
     cdef const Header* header = <const Header*>image
     cdef const Entry* entry
     cdef uint32_t crc
@@ -87,7 +88,7 @@ cdef inline Status check_file(const char* image, int64_t size) noexcept nogil:
         if at + <int64_t>sizeof(Entry) > size - 4:
             return ERROR_MALFORMED
         at += _extent(entry)
-        if at > size - 4 or not _is_sound(entry):
+        if at > size - 4 or not _is_valid(entry):
             return ERROR_MALFORMED
     return OK if at == size - 4 else ERROR_MALFORMED
 

@@ -1,8 +1,8 @@
-"""The linear steps between the features and the classifier.
+"""The linear steps between the features and the classifier. A model may have any of the three.
 
-Calibration folds feature selection, PCA, z-scores and fixed classifier weights into one matrix.
-After it come a shift that gives short windows the mean of long ones, and Spüler's rolling
-baseline. A model may have any of the three, or none.
+1. One matrix, into which calibration folds feature selection, PCA, z-scores and fixed weights.
+2. A shift, which gives the features of a short window the same mean as those of a trial's.
+3. Subtraction of a rolling baseline, a weighted sum of the previous trials (Spüler et al., 2012).
 """
 
 from libc.stdint cimport int64_t
@@ -53,11 +53,12 @@ cdef inline void restart_normaliser(Normaliser* n, const Kernels* kernels) noexc
 
 
 cdef inline const double* normalise(
-    Normaliser* n, const Kernels* kernels, const double* features, bint brief
+    Normaliser* n, const Kernels* kernels, const double* features, bint short_window
 ) noexcept nogil:
+    """Return the classifier's input for `features`. It is valid until the next call."""
     cdef int64_t i
     kernels.rolling_pca(&n.rolling, features, n.components)
-    if brief and n.shift != NULL:
+    if short_window and n.shift != NULL:
         for i in range(n.rolling.outputs):
             n.components[i] += n.shift[i]
     if n.rolling.length == 0:
@@ -67,11 +68,13 @@ cdef inline const double* normalise(
     return n.values
 
 
-cdef inline void remember(Normaliser* n, const Kernels* kernels, bint brief) noexcept nogil:
-    """Take the window that was last normalised into the baseline."""
+cdef inline void update_baseline(
+    Normaliser* n, const Kernels* kernels, bint short_window
+) noexcept nogil:
+    """Add the window that was last normalised to the rolling baseline."""
     if n.rolling.length == 0:
         return
-    if not brief:
+    if not short_window:
         kernels.rolling_push(&n.rolling, n.components)
         return
     if n.hops == 0:

@@ -1,8 +1,8 @@
-"""Estimates the channels that have been set aside from those that work.
+"""Estimates the excluded channels from those that work.
 
 Spatial filters cancel noise between channels, so zeros in place of one would ruin them. The
-estimate is the regression that held in calibration: -P[aside, aside]⁻¹ P[aside, rest], where P is
-the inverse of the channels' covariance.
+estimate is the regression that held in calibration: -P[excluded, excluded]⁻¹ P[excluded, rest],
+where P is the inverse of the channels' covariance.
 """
 
 from libc.stdint cimport int64_t
@@ -10,6 +10,7 @@ from libc.string cimport memset
 
 from native.engine.algebra cimport cholesky, solve
 from native.engine.loader cimport Loader, allocate, allocate_integers, numbers
+from native.kernels.constants cimport TINY
 from native.kernels.table cimport Kernels, padded
 
 
@@ -19,9 +20,9 @@ cdef enum:
 
 cdef struct Repair:
     int64_t channels
-    int64_t count  # set aside
+    int64_t count  # of the excluded channels
     const double* precision
-    int64_t* which
+    int64_t* which  # their indices
     double* regression  # estimated x channels
     double* factor
     double* column
@@ -37,22 +38,23 @@ cdef inline void bind_repair(Repair* r, Loader* loader, int64_t channels) noexce
     r.column = allocate(loader, most)
 
 
-cdef inline void plan_repair(Repair* r, const int64_t* aside) noexcept nogil:
+cdef inline void plan_repair(Repair* r, const int64_t* excluded) noexcept nogil:
+    """Write `r.which` and `r.regression` for a new set of excluded channels."""
     cdef int64_t c, i, j, estimated
     r.count = 0
     for c in range(r.channels):
-        if aside[c]:
+        if excluded[c]:
             r.which[r.count] = c
             r.count += 1
     estimated = min(r.count, <int64_t>MAX_ESTIMATED)
     for i in range(estimated):
-        r.column[i] = 1e-300
+        r.column[i] = TINY  # the variance floor for `cholesky`
         for j in range(estimated):
             r.factor[i * estimated + j] = r.precision[r.which[i] * r.channels + r.which[j]]
     cholesky(r.factor, estimated, r.column)
     for c in range(r.channels):
         memset(r.column, 0, estimated * sizeof(double))
-        if not aside[c]:
+        if not excluded[c]:
             for i in range(estimated):
                 r.column[i] = -r.precision[r.which[i] * r.channels + c]
             solve(r.factor, estimated, r.column)
@@ -63,6 +65,7 @@ cdef inline void plan_repair(Repair* r, const int64_t* aside) noexcept nogil:
 cdef inline void repair(
     Repair* r, const Kernels* kernels, double* frames, int64_t count
 ) noexcept nogil:
+    """Overwrite the excluded channels of `frames` with their estimates."""
     cdef int64_t t, i, estimated = min(r.count, <int64_t>MAX_ESTIMATED)
     cdef double* frame
     for t in range(count):

@@ -1,6 +1,7 @@
-"""The kernels as users call them, from C or Python: arguments checked, nothing changed on error.
+"""The kernels as users call them, from C or Python.
 
-`work` holds as many doubles as the function named `*_work` says.
+Arguments are checked, and a call that fails changes nothing. `work` must hold as many doubles as
+the matching `*_work` function returns.
 """
 
 from libc.math cimport fabs, isfinite
@@ -8,9 +9,10 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from native.classifier.llera cimport cmac_update
-from native.classifier.model cimport Classifier, Evidence, logits, weigh_by_pooling
+from native.classifier.model cimport Classifier, Evidence, logits, weights_from_pooled
 from native.engine.algebra cimport argmax
 from native.engine.types cimport ERROR_SIZE, ERROR_VALUE, MAX_CLASSES, OK, Status
+from native.kernels.constants cimport MAX_AMPLITUDE, MIN_VARIANCE
 from native.kernels.table cimport Kernels, Rates, padded
 
 
@@ -18,7 +20,7 @@ cdef inline bint all_usable(const double* x, int64_t size) noexcept nogil:
     """Whether every value is finite, and small enough to be squared."""
     cdef int64_t i
     for i in range(size):
-        if not fabs(x[i]) <= 1e100:
+        if not fabs(x[i]) <= MAX_AMPLITUDE:
             return False
     return True
 
@@ -67,20 +69,20 @@ cdef inline Status checked_cmac_step(
     memset(&c, 0, sizeof(Classifier))
     c.kernels, c.classes, c.size, c.rates, c.centred = kernels, classes, size, rates, True
     c.covariance, c.floor = covariances, floor
-    c.centre, c.near, c.work = work + size, work + 2 * size, work + 3 * size
+    c.centre, c.deviation, c.work = work + size, work + 2 * size, work + 3 * size
     c.offsets = work + 4 * size
     c.weights = c.offsets + classes * size
     c.bias = c.weights + classes * size
-    c.squares = c.bias + classes
+    c.matrices = c.bias + classes
     for i in range(size):
-        floor[i] = 1e-200
+        floor[i] = MIN_VARIANCE
         c.centre[i] = 0
         for k in range(classes):
             c.centre[i] += means[k * size + i]
         c.centre[i] /= classes
         for k in range(classes):
             c.offsets[k * size + i] = means[k * size + i] - c.centre[i]
-    weigh_by_pooling(&c)
+    weights_from_pooled(&c)
     logits(&c, x, z)
     for k in range(classes):
         if not isfinite(z[k]):
@@ -97,7 +99,7 @@ cdef inline Status checked_burg(
     const Kernels* kernels, const double* x, int64_t channels, int64_t count, int64_t order,
     double* a, double* variance, double* work,
 ) noexcept nogil:
-    """A sample that is not finite shows in the result, which is cheaper than looking for one."""
+    """Fit each row of `x`. Bad samples are found from the variances, which saves a pass over x."""
     cdef int64_t c
     if not 0 < order < count:
         return ERROR_SIZE

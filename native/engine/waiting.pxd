@@ -14,8 +14,8 @@ cdef enum:
 
 
 cdef struct Waiting:
-    # Oldest first. A row is 1 + the class decided, then the features. That first value is 0 in an
-    # empty row, and negated if the trial is to teach only with feedback.
+    # A row for each trial, oldest first: 1 + the class decided, and then the features. The first
+    # value is 0 in an empty row, and is negated if the trial is to be dropped without feedback.
     double* rows
     int64_t capacity
     int64_t width
@@ -32,16 +32,20 @@ cdef inline void bind_waiting(Waiting* w, Loader* loader, const Classifier* c) n
 
 
 cdef inline void prepare_waiting(Waiting* w, const Classifier* c) noexcept nogil:
+    """Count the stored trials. Their ids were not stored, so no feedback can reach them."""
     w.count = 0
     while w.count < w.capacity and 1 <= fabs(w.rows[w.count * w.width]) <= c.classes:
         w.ids[w.count] = -1
         w.count += 1
 
 
-cdef inline bint settle(
+cdef inline bint learn_from_waiting(
     Waiting* w, Classifier* c, int64_t index, int64_t label, double error
 ) noexcept nogil:
-    """Learn from a waiting trial, with what has become known of it."""
+    """Learn from a waiting trial and remove it. Returns whether the rule learned anything.
+
+    `label` and `error` are -1 where they are unknown.
+    """
     cdef double* row = w.rows + index * w.width
     cdef Evidence evidence = Evidence(<int64_t>fabs(row[0]) - 1, label, error, 1)
     cdef bint used = (row[0] > 0 or label >= 0 or error >= 0) and learn(c, row + 1, &evidence)
@@ -52,10 +56,10 @@ cdef inline bint settle(
     return used
 
 
-cdef inline void wait(
+cdef inline void add_waiting(
     Waiting* w, int64_t trial, int64_t decided, const double* x, bint needs_feedback
 ) noexcept nogil:
-    """The caller has made room."""
+    """Add a trial to the end of the queue, in which the caller has made room."""
     cdef double* row = w.rows + w.count * w.width
     row[0] = -(decided + 1) if needs_feedback else decided + 1
     memcpy(row + 1, x, (w.width - 1) * sizeof(double))

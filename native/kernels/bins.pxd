@@ -6,6 +6,10 @@ from libc.stdint cimport int64_t
 from native.kernels.table cimport Bins
 
 
+cdef extern from *:
+    const double BIN_ROUNDING "1e-9"  # in bins: keeps the last bin if rounding puts it just outside
+
+
 cdef enum:
     GROUP = 5  # points that are evaluated together, and share a division
     MAX_BINS = 4096
@@ -16,12 +20,14 @@ cdef inline int64_t count_bins(
     double sfreq, double first, double last, double width
 ) noexcept nogil:
     """How many bins are centred from `first` to `last` Hz, or 0 if they make no sense."""
-    if not (0 <= first <= last <= sfreq / 2 and 0 < width <= sfreq and last - first < 4095 * width):
+    if not (0 <= first <= last <= sfreq / 2 and 0 < width <= sfreq
+            and last - first < (MAX_BINS - 1) * width):
         return 0
-    return <int64_t>((last - first) / width + 1 + 1e-9)
+    return <int64_t>((last - first) / width + 1 + BIN_ROUNDING)
 
 
 cdef inline int64_t _slots(const Bins* bins) noexcept nogil:
+    """The points of one bin, rounded up to whole groups."""
     return (bins.points + GROUP - 1) // GROUP * GROUP
 
 
@@ -32,11 +38,12 @@ cdef inline int64_t bin_table_size(const Bins* bins) noexcept nogil:
 cdef inline void bin_table(
     const Bins* bins, double first, double width, double* table
 ) noexcept nogil:
-    """Fill in the phases of each point. `first` and `width` are in cycles per sample.
+    """Write the cosines and sines that evaluate an AR polynomial at each point to `table`.
 
-    Bin b is centred on first + b width, and its points lie in the middles of equal parts of it.
-    Phases are taken about the middle coefficient, so that two coefficients share each. Those of a
-    GROUP of points are interleaved, in the order that they are read; each bin has whole groups.
+    `first` and `width` are in cycles per sample. Bin b is centred on first + b width, and its
+    points lie in the middles of equal parts of it. Phases are measured from the middle coefficient,
+    so the two coefficients at equal distances from it share a cosine and a sine. The values of a
+    GROUP of points are interleaved, in the order in which spectrum.pxd reads them.
     """
     cdef double place, angle, real, imaginary, c, s
     cdef double* at

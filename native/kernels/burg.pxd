@@ -1,19 +1,30 @@
-"""Autoregressive models by Burg's method, a vector of channels at a time.
+"""Autoregressive models by Burg's method, with a channel in each lane of a vector.
 
-Burg's sums can be had from the lagged products of the signal in one pass over it (Vos, 2013), but
-as differences of large numbers: on band-passed signal nothing is left of them. The lattice needs
-a pass per order and stays accurate. `fit` tries the first and measures what it loses.
+Burg's sums can be computed from the lagged products of the signal, in one pass over it (Vos, 2013).
+But they are then differences of large numbers, and on band-passed signal rounding swamps them. The
+lattice form needs a pass for each order, and stays accurate. `fit` tries the fast form, estimates
+its rounding error, and falls back on the lattice if that is too large.
 """
 
 from libc.float cimport DBL_EPSILON
 from libc.stdint cimport int64_t, uintptr_t
 
+from native.kernels.constants cimport TINY
 from native.kernels.frames cimport gather_lanes
 from native.kernels.table cimport PAD
 from native.shim.vec cimport (
     LANES, add, all_le, div, fma, fnma, if_le, larger, mul, smaller, splat, store, store_upto, sub,
     vec,
 )
+
+
+cdef extern from *:
+    # A prediction error under this share of the signal's energy is rounding, and is not fitted.
+    const double ROUNDING_POWER "1e-28"
+    # The most by which the fast form may magnify DBL_EPSILON. It leaves ten correct digits.
+    const double MAX_CANCELLATION "5e5"
+    # The least residual variance, as a share of the signal's: about the square of DBL_EPSILON.
+    const double MIN_RESIDUAL "1e-32"
 
 
 cdef enum:
@@ -31,14 +42,14 @@ cdef inline vec* signal_in(vec* work, int64_t order) noexcept nogil:
 
 
 cdef inline vec _reflection(vec cross, vec power, vec energy) noexcept nogil:
-    """-cross / power, kept stable; zero once only rounding is left of the signal's `energy`."""
+    """The reflection coefficient -cross / power, kept inside (-1, 1) for a stable model."""
     cdef vec k = div(sub(splat(0), cross), power)
     k = larger(smaller(k, splat(1 - DBL_EPSILON)), splat(DBL_EPSILON - 1))
-    return if_le(power, mul(energy, splat(1e-28)), splat(0), k)
+    return if_le(power, mul(energy, splat(ROUNDING_POWER)), splat(0), k)
 
 
 cdef inline void _add_reversed(vec* a, int64_t last, vec k) noexcept nogil:
-    """a[i] += k a[last - i], all at once: the Levinson step."""
+    """The Levinson step, in place: a[i] += k a[last - i] for every i at once."""
     cdef vec low, high
     cdef int64_t i
     for i in range(last // 2 + 1):
@@ -49,13 +60,17 @@ cdef inline void _add_reversed(vec* a, int64_t last, vec k) noexcept nogil:
 
 
 cdef inline vec _remaining(vec power, vec k) noexcept nogil:
+    """The power of the prediction error after a stage with the reflection coefficient k."""
     return mul(power, mul(sub(splat(1), k), add(splat(1), k)))
 
 
 cdef inline void _lagged_products(
     const vec* x, int64_t count, int64_t order, vec* products
 ) noexcept nogil:
-    """Needs LAGS zeros before `x`, and room for order + LAGS `products`."""
+    """Write the sum of x[t] x[t - lag] to `products[lag]`, for each lag up to `order`.
+
+    There must be LAGS zeros before `x`, and room for order + LAGS products.
+    """
     cdef vec sums[LAGS]
     cdef vec now, then, shared
     cdef const vec* past
@@ -84,10 +99,11 @@ cdef inline void _lagged_products(
 cdef inline bint _from_products(
     const vec* x, int64_t count, int64_t order, vec* edge, vec* g, vec* a, vec* residual
 ) noexcept nogil:
-    """Burg's recursion on R, the covariance matrix of forward plus backward windows.
+    """The fast form. Writes `a` and `residual`; returns False if any lane would be inaccurate.
 
-    `edge` holds the lagged products, and becomes the first row of R; `g` is R a. Each order takes
-    a window off each end of the signal. False if the result would be inaccurate in any lane.
+    It runs Burg's recursion on R, the covariance matrix of the forward and backward windows. `edge`
+    holds the lagged products, and becomes the first row of R; `g` becomes R a. Each order removes
+    one window at each end of the signal from R.
     """
     cdef vec energy = edge[0], power, cross, norm, k, head, tail, corner
     cdef const vec* end
@@ -106,8 +122,8 @@ cdef inline bint _from_products(
             cross = fma(a[i], g[m - i], cross)
             norm = fma(a[i], a[i], norm)
         k = _reflection(cross, power, energy)
-        # The rounding in `power` is about DBL_EPSILON norm energy. Keep ten digits of it.
-        if not all_le(mul(norm, energy), mul(_remaining(power, k), splat(5e5))):
+        # The rounding error in `power` is about DBL_EPSILON * norm * energy.
+        if not all_le(mul(norm, energy), mul(_remaining(power, k), splat(MAX_CANCELLATION))):
             return False
         residual[0] = _remaining(residual[0], k)
         _add_reversed(a, m, k)
@@ -132,7 +148,10 @@ cdef inline bint _from_products(
 cdef inline void _from_lattice(
     vec* forward, vec* backward, int64_t count, int64_t order, vec energy, vec* a, vec* residual
 ) noexcept nogil:
-    """The errors of each order from those of the last, with the denominator summed afresh."""
+    """The lattice form. Writes `a` and `residual`, and overwrites the signal in `forward`.
+
+    Each order's forward and backward prediction errors are computed from those of the last.
+    """
     cdef vec k = splat(0), f, b, before, cross, f_power, b_power
     cdef vec* ahead
     cdef int64_t m, t
@@ -184,8 +203,8 @@ cdef inline vec fit(vec* work, int64_t count, int64_t order) noexcept nogil:
         residual = splat(1)
         _from_lattice(x, x + count, count, order, energy, a, &residual)
     # The floors keep the logarithm of a perfectly predictable signal finite.
-    residual = mul(larger(splat(1e-32), residual), mul(energy, splat(1.0 / count)))
-    return larger(splat(1e-300), residual)
+    residual = mul(larger(splat(MIN_RESIDUAL), residual), mul(energy, splat(1.0 / count)))
+    return larger(splat(TINY), residual)
 
 
 cdef inline void burg(

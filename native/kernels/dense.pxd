@@ -71,14 +71,15 @@ cdef inline void combine(
 cdef inline void rank_one(
     double* matrix, int64_t size, double keep, double gain, const double* x
 ) noexcept nogil:
-    """matrix = keep matrix + gain x xᵀ. Splitting the gain keeps it symmetric to the bit."""
-    cdef vec part, half = splat(sqrt(gain))
+    """matrix = keep matrix + gain x xᵀ. Each x is scaled by √gain, to keep it exactly symmetric."""
+    cdef vec part, root_gain = splat(sqrt(gain))
     cdef double* at
     cdef int64_t i, j
     for j from 0 <= j < size by LANES:
-        part = mul(load_upto(x + j, size - j), half)
+        part = mul(load_upto(x + j, size - j), root_gain)
         for i in range(size):
             at = matrix + i * size + j
             store_upto(
-                at, fma(mul(splat(x[i]), half), part, mul(load_upto(at, size - j), splat(keep))),
+                at,
+                fma(mul(splat(x[i]), root_gain), part, mul(load_upto(at, size - j), splat(keep))),
                 size - j)

@@ -1,4 +1,4 @@
-"""From the host's layout and sample type to frames."""
+"""Converts the host's blocks, in any layout and either precision, to frames of doubles."""
 
 from libc.stdint cimport int64_t
 

@@ -2,12 +2,13 @@
 
 from libc.stdint cimport int64_t
 
+from native.kernels.constants cimport MIN_AMPLITUDE
 from native.shim.vec cimport LANES, add, fma, fnma, if_le, larger, load, mul, splat, store, sub, vec
 
 
 cdef inline vec _flushed(vec x) noexcept nogil:
-    """Fed silence, a filter would decay into denormal numbers, which are very slow."""
-    return if_le(larger(x, sub(splat(0), x)), splat(1e-100), splat(0), x)
+    """Round a tiny value to zero, or silence would decay into denormal numbers, which are slow."""
+    return if_le(larger(x, sub(splat(0), x)), splat(MIN_AMPLITUDE), splat(0), x)
 
 
 cdef inline void iir(
@@ -19,7 +20,7 @@ cdef inline void iir(
     `coefficients` is sections x (b0, b1, b2, a1, a2) x width. `state` is (1 + 2 sections) x width:
     the sum, then the delays of each section in transposed direct form II.
     """
-    cdef vec x, y, b0, b1, b2, a1, a2, near, far
+    cdef vec x, y, b0, b1, b2, a1, a2, z1, z2
     cdef const double* section
     cdef double* delays
     cdef int64_t c, s, t
@@ -37,13 +38,13 @@ cdef inline void iir(
             a1 = load(section + 3 * width)
             a2 = load(section + 4 * width)
             delays = state + (1 + 2 * s) * width + c
-            near = load(delays)
-            far = load(delays + width)
+            z1 = load(delays)
+            z2 = load(delays + width)
             for t in range(count):
                 x = load(frames + t * width + c)
-                y = fma(b0, x, near)
-                near = fnma(a1, y, fma(b1, x, far))
-                far = fnma(a2, y, mul(b2, x))
+                y = fma(b0, x, z1)
+                z1 = fnma(a1, y, fma(b1, x, z2))
+                z2 = fnma(a2, y, mul(b2, x))
                 store(frames + t * width + c, y)
-            store(delays, _flushed(near))
-            store(delays + width, _flushed(far))
+            store(delays, _flushed(z1))
+            store(delays + width, _flushed(z2))

@@ -12,10 +12,10 @@ cdef inline void log_variance(
     const double* frames, int64_t count, int64_t width, int64_t channels, bint normalised,
     double* out,
 ) noexcept nogil:
-    """The log variance of each channel; if `normalised`, of its share of the channels' total.
+    """Write each channel's log variance to `out`; if `normalised`, the log of its share of all.
 
-    The window is summed afresh, which costs less than the call and cannot drift. One pass is
-    accurate because band-passed signal has almost no mean.
+    The sums are taken over the whole window each time, which is cheap and lets no rounding build
+    up. One pass is accurate, because band-passed signal has almost no mean.
     """
     cdef vec sums[4]
     cdef vec squares[4]

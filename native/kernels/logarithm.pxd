@@ -2,14 +2,15 @@
 
 from libc.math cimport M_LN2, M_SQRT2
 
+from native.kernels.constants cimport TINY
 from native.shim.vec cimport add, div, exponent, fma, if_le, larger, mantissa, mul, splat, sub, vec
 
 
 cdef inline vec logarithm(vec x) noexcept nogil:
-    """Good to a few units in the last place. What is under 1e-300, or NaN, counts as 1e-300."""
+    """Accurate to a few units in the last place. NaN, and anything under TINY, counts as TINY."""
     cdef vec one = splat(1), m, power, s, square, series
     cdef int term
-    x = larger(x, splat(1e-300))
+    x = larger(x, splat(TINY))
     m = mantissa(x)
     power = add(exponent(x), if_le(m, splat(M_SQRT2), splat(0), one))
     m = if_le(m, splat(M_SQRT2), m, mul(m, splat(0.5)))

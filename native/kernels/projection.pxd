@@ -11,7 +11,7 @@ cdef inline void project(
 ) noexcept nogil:
     """out = frames @ matrix, for a matrix of width x outputs, both padded.
 
-    Frames go four at a time, so `frames` and `out` need three spare rows.
+    Frames go four at a time, so `frames` and `out` need SPARE_FRAMES more rows.
     """
     cdef vec even[4]
     cdef vec odd[4]

@@ -1,7 +1,7 @@
 """The inverse of an exponentially weighted covariance (Vidaurre et al., 2011, equations 5, 6).
 
-Any asymmetry would grow by 1 / (1 - rate) with each step. So the matrix is read in squares from
-its upper triangle, and each square is written back to both sides.
+Any asymmetry would grow by 1 / (1 - rate) with each step. So the matrix is read from its upper
+triangle, in squares of LANES x LANES, and each square is written back to both triangles.
 """
 
 from libc.math cimport isfinite, sqrt

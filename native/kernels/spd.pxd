@@ -1,7 +1,7 @@
-"""Small symmetric matrices, one in each lane.
+"""Batches of small symmetric matrices, with one matrix in each lane of a vector.
 
-A batch is size x size x PAD doubles, of which the first `groups` lanes count. Eight matrices thus
-cost no more than one, and Jacobi's method, which is otherwise slow, has no branches to miss.
+A batch is size x size x PAD doubles, of which the first `bands` lanes are in use. A vector of
+matrices costs no more than one matrix, which makes Jacobi's eigenvalue method fast enough.
 """
 
 from libc.stdint cimport int64_t
@@ -10,6 +10,17 @@ from native.kernels.table cimport PAD
 from native.shim.vec cimport (
     LANES, add, all_le, div, fma, fnma, if_le, load, mul, root, splat, store, sub, vec
 )
+
+
+cdef extern from *:
+    # Added under a root, so that a pair that is already diagonal gets no rotation instead of 0 / 0.
+    const double MIN_SQUARED_RADIUS "1e-280"
+    # A matrix counts as diagonal once the squares below its diagonal are this share of those on it.
+    const double DIAGONAL_TOLERANCE "1e-26"
+
+
+cdef enum:
+    MAX_SWEEPS = 20  # Jacobi's method needs far fewer; this only bounds the time
 
 
 cdef inline vec _get(const double* batch, int64_t index) noexcept nogil:
@@ -28,16 +39,19 @@ cdef inline void _put_both(
 
 
 cdef inline void covariances(
-    const double* frames, int64_t count, int64_t size, int64_t groups, double* out
+    const double* frames, int64_t count, int64_t size, int64_t bands, double* out
 ) noexcept nogil:
-    """The mean products of frames of size x PAD, in tiles of 4 x 2 that stay in registers."""
+    """Write the batch of covariances, about zero, of `count` frames of size x PAD to `out`.
+
+    The terms are summed in tiles of 4 x 2, which stay in registers.
+    """
     cdef vec sums[8]
     cdef int64_t rows[4]
     cdef int64_t columns[2]
     cdef vec first, second, x
     cdef const double* frame
     cdef int64_t g, i, j, r, t
-    for g from 0 <= g < groups by LANES:
+    for g from 0 <= g < bands by LANES:
         for i in range(0, size, 4):
             for r in range(4):
                 rows[r] = min(i + r, size - 1)
@@ -69,11 +83,11 @@ cdef inline vec _row_product(
 
 
 cdef inline void congruence(
-    const double* outer, double* matrices, int64_t size, int64_t groups, double* work
+    const double* outer, double* matrices, int64_t size, int64_t bands, double* work
 ) noexcept nogil:
     """matrices = outer @ matrices @ outerᵀ. `work` holds a batch."""
     cdef int64_t g, i, j
-    for g from 0 <= g < groups by LANES:
+    for g from 0 <= g < bands by LANES:
         for i in range(size):
             for j in range(size):
                 _put(work + g, i * size + j, _row_product(outer + g, matrices + g, size, i, j))
@@ -85,10 +99,10 @@ cdef inline void congruence(
 cdef inline void _angle(
     const double* a, int64_t size, int64_t p, int64_t q, vec* turn
 ) noexcept nogil:
-    """The cosine and sine of the smaller rotation that clears a[p, q]."""
+    """Write to `turn` the cosine and sine of the smaller rotation that makes a[p, q] zero."""
     cdef vec zero = splat(0), off = _get(a, p * size + q)
     cdef vec gap = mul(sub(_get(a, q * size + q), _get(a, p * size + p)), splat(0.5))
-    cdef vec radius = root(fma(gap, gap, fma(off, off, splat(1e-280))))
+    cdef vec radius = root(fma(gap, gap, fma(off, off, splat(MIN_SQUARED_RADIUS))))
     cdef vec side = add(radius, if_le(zero, gap, gap, sub(zero, gap)))
     cdef vec scale = div(splat(1), root(fma(side, side, mul(off, off))))
     turn[0] = mul(side, scale)
@@ -121,18 +135,21 @@ cdef inline bint _is_diagonal(const double* a, int64_t size) noexcept nogil:
         on = fma(_get(a, i * size + i), _get(a, i * size + i), on)
         for j in range(i):
             off = fma(_get(a, i * size + j), _get(a, i * size + j), off)
-    return all_le(off, mul(on, splat(1e-26)))
+    return all_le(off, mul(on, splat(DIAGONAL_TOLERANCE)))
 
 
 cdef inline void _sweep(double* a, double* vectors, int64_t size) noexcept nogil:
-    """Every pair once, as a round-robin: the slow angles of a round do not wait for each other."""
+    """Rotate every pair of rows once, in the order of a round-robin tournament.
+
+    The pairs of one round share no row, so the processor can work on their angles together.
+    """
     cdef vec turns[PAD]
     cdef int64_t pairs[PAD]
-    cdef int64_t seats = size + size % 2 - 1, turn, i
-    for turn in range(seats):
+    cdef int64_t rounds = size + size % 2 - 1, turn, i
+    for turn in range(rounds):
         for i in range(size % 2, (size + 1) // 2):
-            pairs[2 * i] = turn + i - (seats if turn + i >= seats else 0)
-            pairs[2 * i + 1] = seats if i == 0 else turn - i + (seats if turn < i else 0)
+            pairs[2 * i] = turn + i - (rounds if turn + i >= rounds else 0)
+            pairs[2 * i + 1] = rounds if i == 0 else turn - i + (rounds if turn < i else 0)
             _angle(a, size, pairs[2 * i], pairs[2 * i + 1], turns + 2 * i)
         for i in range(size % 2, (size + 1) // 2):
             _rotate(
@@ -140,18 +157,18 @@ cdef inline void _sweep(double* a, double* vectors, int64_t size) noexcept nogil
 
 
 cdef inline void eigen(
-    double* matrices, int64_t size, int64_t groups, double* vectors
+    double* matrices, int64_t size, int64_t bands, double* vectors
 ) noexcept nogil:
     """Leave the eigenvalues on the diagonals, and the eigenvectors in the columns of `vectors`.
 
     `size` is at most PAD.
     """
     cdef int64_t g, i, j, _round
-    for g from 0 <= g < groups by LANES:
+    for g from 0 <= g < bands by LANES:
         for i in range(size):
             for j in range(size):
                 _put(vectors + g, i * size + j, splat(1 if i == j else 0))
-        for _round in range(20):
+        for _round in range(MAX_SWEEPS):
             if _is_diagonal(matrices + g, size):
                 break
             if size == PAD:  # the usual size, for which the compiler can unroll the loops
@@ -161,11 +178,11 @@ cdef inline void eigen(
 
 
 cdef inline void compose(
-    double* matrices, int64_t size, int64_t groups, const double* vectors, double* work
+    double* matrices, int64_t size, int64_t bands, const double* vectors, double* work
 ) noexcept nogil:
     """The reverse of `eigen`, once the diagonals have been changed. `work` holds a batch."""
     cdef int64_t g, i, j
-    for g from 0 <= g < groups by LANES:
+    for g from 0 <= g < bands by LANES:
         for i in range(size):
             for j in range(size):
                 _put(

@@ -9,8 +9,14 @@ from native.kernels.table cimport Bins
 from native.shim.vec cimport LANES, add, div, fma, load, mul, splat, store, store_upto, sub, vec
 
 
+cdef extern from *:
+    # Added to |A|², so that a pole on the unit circle gives finite power. The product of a GROUP of
+    # these must not underflow.
+    const double MIN_RESPONSE "1e-40"
+
+
 cdef inline void _fold(const vec* a, int64_t order, vec* folded) noexcept nogil:
-    """Sums and differences of the coefficients that share a phase, from the middle outwards."""
+    """Write the sums and differences of the coefficients that share a phase, middle first."""
     cdef int64_t i, low
     for i in range(order // 2 + 1):
         low = order // 2 - i
@@ -19,10 +25,10 @@ cdef inline void _fold(const vec* a, int64_t order, vec* folded) noexcept nogil:
 
 
 cdef inline vec _bin_gain(const Bins* bins, const vec* folded, const double** table) noexcept nogil:
-    """The mean of 2 / |A|² over the bin whose phases are at `table`, which moves on to the next."""
+    """The mean of 2 / |A|² over the bin whose phases are at `table[0]`. Advances that pointer."""
     cdef vec real[GROUP]
     cdef vec imaginary[GROUP]
-    cdef vec square, above, below, gain = splat(0)
+    cdef vec square, numerator, denominator, gain = splat(0)
     cdef const double* phases = table[0]
     cdef int64_t point, p, i
     for point from 0 <= point < bins.points by GROUP:
@@ -34,14 +40,16 @@ cdef inline vec _bin_gain(const Bins* bins, const vec* folded, const double** ta
                 real[p] = fma(splat(phases[p]), folded[2 * i], real[p])
                 imaginary[p] = fma(splat(phases[GROUP + p]), folded[2 * i + 1], imaginary[p])
             phases += 2 * GROUP
-        above = splat(0)
-        below = splat(1)
+        # The group's reciprocals are summed as one fraction, since division is slow.
+        numerator = splat(0)
+        denominator = splat(1)
         for p in range(GROUP):
             if point + p < bins.points:
-                square = fma(real[p], real[p], fma(imaginary[p], imaginary[p], splat(1e-40)))
-                above = fma(above, square, below)
-                below = mul(below, square)
-        gain = add(gain, div(above, below))
+                square = fma(imaginary[p], imaginary[p], splat(MIN_RESPONSE))
+                square = fma(real[p], real[p], square)
+                numerator = fma(numerator, square, denominator)
+                denominator = mul(denominator, square)
+        gain = add(gain, div(numerator, denominator))
     table[0] = phases
     return mul(gain, splat(2.0 / bins.points))
 

@@ -20,13 +20,13 @@ cdef extern from "shim/cpu.h" nogil:
 cdef enum:
     PAD = 8  # the lanes of the widest vector
     SPARE_FRAMES = 3  # `project` works on four frames at a time, so it may overrun by this many
-    HEADROOM = 100  # an artifact has this many times the usual energy
+    ARTIFACT_RATIO = 100  # a cell with this many times the usual energy holds an artifact
 
 
 cdef enum:
     # What `screen` found, in any channel.
-    FAULT = 1
-    QUIET = 2  # under the floor, which is a fault only once the cell is whole
+    FAULT = 1  # energy over the ceiling or not finite, or a flat stretch
+    LOW_ENERGY = 2  # energy under the floor, which is a fault only once the cell is complete
 
 
 cdef struct Screen:
@@ -36,9 +36,9 @@ cdef struct Screen:
     double* previous  # the last sample
     double* energy  # the sum of squared steps in this cell
     double* ceiling  # more energy than this is a fault
-    double* floor  # as is less than this, in a whole cell
+    double* floor  # less energy than this in a complete cell is a fault
     double* run  # equal samples in a row, now
-    double* longest  # and the most in this cell
+    double* longest  # the longest such run in this cell
 
 
 cdef struct Bins:
@@ -62,8 +62,9 @@ cdef struct Rolling:
 
 
 cdef struct Rates:
+    # How far one step moves each estimate, from 0 to 1.
     double mean
-    double difference
+    double difference  # of the class means
     double covariance
 
 
@@ -106,7 +107,8 @@ cdef inline int64_t burg_work(int64_t samples, int64_t order) noexcept nogil:
     return PAD * (2 * samples + 3 * order + 32)
 
 
-cdef inline bint _offer(Kernels* table, const char* name, const char* wanted) noexcept nogil:
+cdef inline bint _is_wanted(Kernels* table, const char* name, const char* wanted) noexcept nogil:
+    """Write `name` to the table, and return whether BCIMOD_ISA allows that path."""
     table.name = name
     return wanted == NULL or wanted[0] == 0 or strcmp(wanted, name) == 0
 
@@ -114,11 +116,11 @@ cdef inline bint _offer(Kernels* table, const char* name, const char* wanted) no
 cdef inline bint choose_kernels(Kernels* table) noexcept nogil:
     """Take the widest CPU path, or the one that BCIMOD_ISA names. False if that cannot run."""
     cdef const char* wanted = getenv("BCIMOD_ISA")
-    if cpu_has_avx512() and _offer(table, "avx512", wanted):
+    if cpu_has_avx512() and _is_wanted(table, "avx512", wanted):
         bcm_use_avx512(table)
-    elif cpu_has_avx2() and _offer(table, "avx2", wanted):
+    elif cpu_has_avx2() and _is_wanted(table, "avx2", wanted):
         bcm_use_avx2(table)
-    elif _offer(table, "portable", wanted):
+    elif _is_wanted(table, "portable", wanted):
         bcm_use_portable(table)
     else:
         return False

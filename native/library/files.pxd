@@ -20,11 +20,11 @@ cdef extern from "shim/file.h" nogil:
 
 cdef enum:
     FIRST_READ = 4096
-    MAX_DRAFTS = 10000
+    MAX_TEMPORARIES = 10000
 
 
 cdef inline void set_errno(int cause) noexcept nogil:
-    """After cleaning up, which is free to change it."""
+    """Restore errno after a clean-up, which may have changed it."""
     (&errno)[0] = cause
 
 
@@ -58,13 +58,13 @@ cdef inline Status read_model(const char* path, char** data, size_t* size) noexc
     return status
 
 
-cdef inline FILE* _create_draft(const char* path, char* draft, size_t room) noexcept nogil:
+cdef inline FILE* _create_temporary(const char* path, char* temporary, size_t room) noexcept nogil:
     """A new file beside `path`, under a name that no other writer has."""
     cdef FILE* file = NULL
     cdef int number
-    for number in range(MAX_DRAFTS):
-        snprintf(draft, room, "%s.%d.tmp", path, number)
-        file = bcm_create(draft, path)
+    for number in range(MAX_TEMPORARIES):
+        snprintf(temporary, room, "%s.%d.tmp", path, number)
+        file = bcm_create(temporary, path)
         if file != NULL or errno != EEXIST:
             break
     return file
@@ -72,27 +72,27 @@ cdef inline FILE* _create_draft(const char* path, char* draft, size_t room) noex
 
 cdef inline Status _replace_file(const char* path, const void* data, size_t size) noexcept nogil:
     cdef size_t room = strlen(path) + 16
-    cdef char* draft = <char*>malloc(room)
-    if draft == NULL:
+    cdef char* temporary = <char*>malloc(room)
+    if temporary == NULL:
         return ERROR_MEMORY
-    cdef FILE* file = _create_draft(path, draft, room)
+    cdef FILE* file = _create_temporary(path, temporary, room)
     cdef bint written = file != NULL and fwrite(data, 1, size, file) == size and bcm_sync(file)
     cdef int cause = errno
     if file != NULL:
         if written:
-            written = fclose(file) == 0 and bcm_replace(draft, path)
+            written = fclose(file) == 0 and bcm_replace(temporary, path)
             cause = errno
         else:
             fclose(file)
         if not written:
-            bcm_remove(draft)
-    free(draft)
+            bcm_remove(temporary)
+    free(temporary)
     set_errno(cause)
     return OK if written else ERROR_FILE
 
 
 cdef inline Status write_atomically(const char* path, const void* data, size_t size) noexcept nogil:
-    """After a crash, `path` holds all of the old or all of the new. A symbolic link stays."""
+    """Write a temporary file and rename it, so that a crash leaves the old file or the new one."""
     cdef char* target = bcm_follow_links(path)
     if target == NULL:
         return ERROR_MEMORY if errno == ENOMEM else ERROR_FILE

@@ -36,7 +36,7 @@ cdef struct Handle "bcimod_decoder":
     Info info
     const char** names  # all the lists of `info`, end to end
     int32_t* cue_classes
-    Status explained  # what `message` is about
+    Status message_status  # the error that `message` explains
     Message message
 
 
@@ -49,6 +49,7 @@ cdef const char** list_texts(const char** names, const char* first, int64_t coun
 
 
 cdef Status describe(Handle* h) noexcept nogil:
+    """Fill in `h.info`."""
     cdef const Decoder* d = h.decoder
     cdef Info* info = &h.info
     cdef int64_t i, classes = d.classifier.classes
@@ -77,7 +78,7 @@ cdef Status describe(Handle* h) noexcept nogil:
 
 
 cdef Status wrap(Decoder* decoder, Handle** out) noexcept nogil:
-    """Takes over `decoder`, whether or not it works."""
+    """Write a new handle that owns `decoder` to `out`. On failure, `decoder` is closed."""
     cdef Handle* h = <Handle*>calloc(1, sizeof(Handle))
     if h == NULL:
         close_decoder(decoder)
@@ -95,7 +96,7 @@ cdef public const char* bcimod_version() noexcept nogil:
 
 
 cdef public const char* bcimod_error_text(const Handle* h, Status status) noexcept nogil:
-    if h != NULL and status != OK and status == h.explained:
+    if h != NULL and status != OK and status == h.message_status:
         return h.message.text
     return status_text(status)
 
@@ -109,7 +110,7 @@ cdef public Status bcimod_open_memory(const void* model, size_t size, Handle** o
     cdef Status status = open_decoder(model, size, &decoder)
     if status != OK:
         return status
-    if decoder.classifier.outside:
+    if decoder.classifier.in_python:
         close_decoder(decoder)
         return ERROR_PYTHON
     reset(decoder)

@@ -10,9 +10,15 @@ from native.engine.standalone cimport (
 from native.engine.types cimport (
     ERROR_ISA, ERROR_MEMORY, ERROR_NULL, ERROR_SIZE, ERROR_VALUE, MAX_CLASSES, OK, Status
 )
-from native.kernels.bins cimport bin_table, bin_table_size, count_bins
+from native.kernels.bins cimport MAX_BINS, MAX_POINTS, bin_table, bin_table_size, count_bins
 from native.kernels.table cimport Bins, Kernels, Rates, Rolling, burg_work, choose_kernels
 from native.library.sizes cimport fits
+
+
+cdef extern from *:
+    # The bins are checked as if narrower by this share, so that rounding cannot push the last
+    # centre past half the sampling rate.
+    const double WIDTH_ROUNDING "1e-12"
 
 
 cdef extern from "include/bcimod.h" nogil:
@@ -118,12 +124,11 @@ cdef public Status bcimod_ar_spectrum(
 ) noexcept nogil:
     if w == NULL or a == NULL or variance == NULL or given == NULL or power == NULL:
         return ERROR_NULL
-    if not (channels >= 1 and 1 <= given.count <= 4096 and 1 <= given.evaluations <= 1024
+    if not (channels >= 1 and 1 <= given.count <= MAX_BINS and 1 <= given.evaluations <= MAX_POINTS
             and fits(channels, order, 1) and fits(channels, given.count, 1)
             and fits(given.count, given.evaluations, order)):
         return ERROR_SIZE
-    # Rounding must not push the last centre past half the sampling rate.
-    cdef double last = given.first + (given.count - 1) * given.width * (1 - 1e-12)
+    cdef double last = given.first + (given.count - 1) * given.width * (1 - WIDTH_ROUNDING)
     if count_bins(given.sfreq, given.first, last, given.width) == 0:
         return ERROR_VALUE
     cdef Bins bins = Bins(order, given.count, given.evaluations, NULL)

@@ -7,7 +7,7 @@ from libc.string cimport memcpy, strlen
 
 cdef enum:
     MESSAGE_SIZE = 1024
-    MOST_LISTED = 12
+    MAX_LISTED = 12
 
 
 cdef struct Message:
@@ -15,7 +15,7 @@ cdef struct Message:
     size_t length
 
 
-cdef inline void say(Message* m, const char* text) noexcept nogil:
+cdef inline void add_text(Message* m, const char* text) noexcept nogil:
     """Append as many whole UTF-8 characters as there is room for."""
     cdef size_t size = min(strlen(text), MESSAGE_SIZE - 1 - m.length)
     while size > 0 and <unsigned char>text[size] & 0xC0 == 0x80:
@@ -25,21 +25,21 @@ cdef inline void say(Message* m, const char* text) noexcept nogil:
     m.text[m.length] = 0
 
 
-cdef inline void say_number(Message* m, double value) noexcept nogil:
+cdef inline void add_number(Message* m, double value) noexcept nogil:
     cdef char text[32]
     snprintf(text, sizeof(text), "%g", value)
-    say(m, text)
+    add_text(m, text)
 
 
-cdef inline void say_item(
+cdef inline void add_item(
     Message* m, const char* name, int64_t index, int64_t count
 ) noexcept nogil:
-    """One of `count` names, in the manner of `bcimod.recordings.channels.listing`."""
-    if index < MOST_LISTED:
+    """Append one of `count` names, shortening a long list as `bcimod.errors.listing` does."""
+    if index < MAX_LISTED:
         if index > 0:
-            say(m, ", ")
-        say(m, name)
-    elif index == MOST_LISTED:
-        say(m, " and ")
-        say_number(m, <double>(count - MOST_LISTED))
-        say(m, " more")
+            add_text(m, ", ")
+        add_text(m, name)
+    elif index == MAX_LISTED:
+        add_text(m, " and ")
+        add_number(m, <double>(count - MAX_LISTED))
+        add_text(m, " more")

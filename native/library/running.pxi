@@ -26,7 +26,7 @@ cdef extern from "include/bcimod.h" nogil:
 
 
 cdef enum:
-    MAX_EVENTS = 1073741824  # so that the trials of a block can be counted in 32 bits
+    MAX_EVENTS = 1 << 30  # so that the trials of a block can be counted in 32 bits
 
 
 cdef inline Status check_block(const HostBlock* b, int64_t channels, Block* out) noexcept nogil:

@@ -4,7 +4,7 @@ from libc.errno cimport errno
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
-from native.engine.model_file cimport seal
+from native.engine.model_file cimport write_checksum
 from native.engine.types cimport ERROR_CAPACITY, ERROR_MEMORY, ERROR_NULL, OK, Status
 from native.library.files cimport set_errno, write_atomically
 
@@ -17,7 +17,7 @@ cdef public Status bcimod_save_memory(
     if capacity < h.info.state_size:
         return ERROR_CAPACITY
     memcpy(buffer, h.decoder.loader.image, h.info.state_size)
-    seal(<char*>buffer, h.info.state_size)
+    write_checksum(<char*>buffer, h.info.state_size)
     return OK
 
 

@@ -15,13 +15,13 @@ from native.pipelines.pipeline cimport TILE
 cdef struct FilterBank:
     int64_t channels
     int64_t outputs
-    int64_t bands  # of equal size, each in its own lane of a frame; or 0
-    int64_t width
-    int64_t sections
+    int64_t bands  # if not 0, output i of band b goes to column i * PAD + b of a frame
+    int64_t width  # of an output frame
+    int64_t sections  # of second order, in each band-pass
     const double* stored_filters  # outputs x channels
     const double* stored_sos  # outputs x sections x 5
-    double* matrix  # the same two, as the kernels want them
-    double* coefficients
+    double* matrix  # `stored_filters`, laid out for the `project` kernel
+    double* coefficients  # `stored_sos`, laid out for the `iir` kernel
     double* state
     double* frames
 
@@ -44,6 +44,7 @@ cdef inline void bind_bank(
 
 
 cdef inline void prepare_bank(FilterBank* bank) noexcept nogil:
+    """Write `bank.matrix` and `bank.coefficients` from the model's entries."""
     cdef int64_t o, i, lane, size, terms = 5 * bank.sections
     for o in range(bank.outputs):
         lane = o

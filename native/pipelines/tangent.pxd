@@ -99,8 +99,10 @@ cdef inline void add_tangent_vector(
     _apply(t, kernels, _log)
     for band in range(t.bands):
         for i in range(t.size):
-            for j in range(i, t.size):
-                out[at] += t.matrices[(i * t.size + j) * PAD + band] * (1 if i == j else M_SQRT2)
+            out[at] += _diagonal(t, band, i)[0]
+            at += 1
+            for j in range(i + 1, t.size):
+                out[at] += t.matrices[(i * t.size + j) * PAD + band] * M_SQRT2
                 at += 1
 
 

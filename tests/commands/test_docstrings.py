@@ -31,16 +31,6 @@ def public_objects():
 
 
 PUBLIC = public_objects()
-# These docstrings, in native/, do not describe their parameters. Remove a name once it does.
-UNDESCRIBED = {
-    "ar_spectrum",
-    "burg",
-    "cmac_step",
-    "pmean_step",
-    "sherman_morrison",
-    "Decoder.process",
-}
-KNOWN_GAP = pytest.mark.xfail(reason="its parameters are not described", strict=True)
 
 
 def parameters(target):
@@ -67,9 +57,7 @@ def described(target):
     }
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[KNOWN_GAP] * (name in UNDESCRIBED)) for name in PUBLIC]
-)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_name_describes_itself_and_its_parameters(name):
     target = PUBLIC[name]
     assert (target.__doc__ or "").strip()
