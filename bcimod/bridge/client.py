@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 
 from bcimod.bridge import protocol
 from bcimod.bridge.connection import Connection, Timeout
+from bcimod.bridge.numbering import CueCounter
 from bcimod.bridge.protocol import Message, Refusal
 from bcimod.common.blocks import Events, as_block, as_events
 from bcimod.common.files import PathLike
+from bcimod.decoding.decoder import CONTROL_GAIN, CONTROL_SMOOTHING
 from bcimod.decoding.results import Output, Trial
 from bcimod.errors import Error, warn
 from bcimod.model import Model
@@ -89,6 +91,12 @@ class Client:
         Whether to learn once a trial, or at a fixed interval with no need of cues.
     keys : str or path-like, optional
         This client's file from ``bcimod keys``, if the server has keys.
+    supervised : bool, default False
+        Whether to give each cue's class as feedback once its trial is decided.
+    control_gain : float, default 1.0
+        Multiplies `Output.control`. 0 turns it off, and saves the time that it takes.
+    control_smoothing : float, default 0.25
+        The time constant of the low-pass on `Output.control`, in seconds; 0 for none.
 
     Attributes
     ----------
@@ -113,6 +121,9 @@ class Client:
         timeout: float = 5.0,
         clock: str = "trial",
         keys: PathLike | None = None,
+        supervised: bool = False,
+        control_gain: float = CONTROL_GAIN,
+        control_smoothing: float = CONTROL_SMOOTHING,
     ) -> None:
         self.timeout = timeout
         if ch_names is not None:
@@ -127,6 +138,9 @@ class Client:
             "ch_names": ch_names,
             "stream": stream,
             "clock": clock,
+            "supervised": supervised,
+            "control_gain": control_gain,
+            "control_smoothing": control_smoothing,
         }
         self._closed = self._paused = False
         self._must_open = False  # the server may not have the stream, or not know `_paused`
@@ -140,6 +154,15 @@ class Client:
             opened = self._first_open()
             self.info = _model_info(opened, endpoint)
             self._next_trial: int = opened["stream"]["next_trial"]
+            self._cues = _cue_counter(self.info, self._next_trial)
+            # A server of release 0.1 ignores these settings, and sends no control signal.
+            self._sends_control = "control_gain" in opened["stream"]
+            own_control = (control_gain, control_smoothing) != (CONTROL_GAIN, CONTROL_SMOOTHING)
+            if (supervised or own_control) and not self._sends_control:
+                raise Error(
+                    f"the server at {endpoint} runs bcimod {opened.get('version')}, which has no "
+                    "supervised streams and no control signal; upgrade it"
+                )
             self._channels = len(self.info.ch_names if ch_names is None else ch_names)
             _tell(opened)
         except BaseException:
@@ -182,8 +205,8 @@ class Client:
         Returns
         -------
         Output
-            The `score`, `proba` and `label` of the newest window, its `ok` and `flags`, and the
-            `trials` decided in this block.
+            The `score`, `proba` and `label` of the newest window, its `ok` and `flags`, the
+            `control` signal, and the `trials` decided in this block.
 
         Raises
         ------
@@ -200,7 +223,7 @@ class Client:
         ):
             block = as_block(block, self._channels)
         samples = block.shape[1]
-        request = {
+        request: Message = {
             "op": "block",
             "dtype": "float32" if block.itemsize == 4 else "float64",
             "samples": samples,
@@ -209,21 +232,30 @@ class Client:
         }
         if events is not None and (type(events) not in (list, tuple) or events):
             request["events"] = as_events(events, samples)
+            request["first_trial"] = self._cues.next
         try:
             reply = self._call(request)
         except Timeout:
-            self._samples += samples
+            self._count(request)
             raise
-        self._samples += samples
+        self._count(request)
         trials = reply["trials"]
         if trials:
             self._next_trial = trials[-1]["id"] + 1
             trials = [
-                Trial(t["id"], t["sample"], t["score"], t["proba"], t["label"], t["ok"])
+                Trial(
+                    t["id"], t["sample"], t["score"], t["proba"], t["label"], t["ok"], t.get("cue")
+                )
                 for t in trials
             ]
         return Output(
-            reply["score"], reply["proba"], reply["label"], reply["ok"], reply["flags"], trials
+            reply["score"],
+            reply["proba"],
+            reply["label"],
+            reply["ok"],
+            reply["flags"],
+            trials,
+            reply.get("control"),
         )
 
     def feedback(
@@ -265,12 +297,14 @@ class Client:
     def new_run(self) -> None:
         """After a break: filters and open trials restart, and learning is kept."""
         self._call({"op": "new_run"})
+        self._cues.end_run(self._samples)
         self._samples = 0
 
     def reset(self) -> None:
         """Forget what has been learned, and number trials from 0 again."""
         self._call({"op": "reset"})
         self._samples = self._next_trial = 0
+        self._cues.restart(0)
 
     def state(self) -> Model:
         """Copy what has been learned so far.
@@ -313,6 +347,16 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _number_next_cue(self, trial: int) -> None:
+        """For a host that has dropped blocks itself: the next cue starts this trial, or a later."""
+        self._cues.next = max(self._cues.next, trial)
+
+    def _count(self, block: Message) -> None:
+        """Count the samples and cues of a block that was sent, whether or not it arrived."""
+        if "events" in block:
+            self._cues.count(block["events"], self._samples)
+        self._samples += block["samples"]
 
     def _set_paused(self, paused: bool) -> None:
         self._paused = paused
@@ -395,6 +439,11 @@ def _plain(value: object) -> object:
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"{value!r} is not a usable value")
+
+
+def _cue_counter(model: ModelInfo, first: int) -> CueCounter:
+    cues = [event for events in model.cues.values() for event in events]
+    return CueCounter(cues, round(model.window[1] * model.sfreq), first)
 
 
 def _model_info(opened: Message, endpoint: str) -> ModelInfo:

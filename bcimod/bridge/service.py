@@ -21,6 +21,7 @@ from bcimod.bridge.protocol import (
 from bcimod.bridge.store import Store
 from bcimod.bridge.streams import IDLE, Settings, Stream, Streams, alert, stream_name
 from bcimod.common.blocks import Events, as_events
+from bcimod.decoding.decoder import CONTROL_GAIN, CONTROL_SMOOTHING
 from bcimod.decoding.results import Trial
 from bcimod.errors import Error
 from bcimod.model import Model
@@ -187,6 +188,9 @@ class Service:
                 "resumed": stream.resumed,
                 "paused": not stream.decoder.learning,
                 "next_trial": stream.decoder._next_trial,
+                "supervised": stream.settings.supervised,
+                "control_gain": stream.settings.control_gain,
+                "control_smoothing": stream.settings.control_smoothing,
             },
         }
 
@@ -206,8 +210,11 @@ class Service:
         start = request.get("start")
         if start is not None and (type(start) is not int or not 0 <= start <= MAX_COUNT):
             raise out_of_range("start", MAX_COUNT)
+        first_trial = _first_trial(request, block, events) if events else None
         lost = 0 if start is None or stream.samples == 0 else start - stream.samples - stream.shift
         in_gap = _mark_gap(stream, lost, block, events) if lost > 0 else []
+        if first_trial is not None:
+            stream.decoder._number_next_cue(first_trial)
         out = stream.decoder.process(block, events)
         if start is not None:
             stream.shift = start - stream.samples
@@ -221,6 +228,7 @@ class Service:
                 "proba": trial._listed(),
                 "label": trial.label,
                 "ok": trial.ok,
+                "cue": trial.cue,
             }
             trials.append(decision)
             context = {"flags": out.flags, "paused": not stream.decoder.learning}
@@ -232,6 +240,7 @@ class Service:
             "ok": out.ok,
             "flags": out.flags,
             "trials": trials,
+            "control": out._control_list(),
         }
 
     def _feedback(self, stream: Stream, request: Message) -> Message:
@@ -270,6 +279,8 @@ class Service:
 def _settings(request: Message) -> Settings:
     name = optional(request, "stream", str)
     clock = optional(request, "clock", str)
+    gain = optional(request, "control_gain", float)
+    smoothing = optional(request, "control_smoothing", float)
     ch_names = optional(request, "ch_names", list)
     if ch_names and len(ch_names) > protocol.MAX_CHANNELS:
         raise Refusal("limit", f"a stream may have {protocol.MAX_CHANNELS} channels")
@@ -280,6 +291,9 @@ def _settings(request: Message) -> Settings:
         optional(request, "sfreq", float),
         ch_names,
         "trial" if clock is None else clock,
+        bool(optional(request, "supervised", bool)),
+        CONTROL_GAIN if gain is None else gain,
+        CONTROL_SMOOTHING if smoothing is None else smoothing,
     )
 
 
@@ -309,6 +323,15 @@ def _events(request: Message) -> list[tuple[int, str]]:
             case _:
                 raise Refusal("bad_request", "an event must be [offset, name]: an integer and text")
     return events
+
+
+def _first_trial(request: Message, block: "np.ndarray[Any, Any]", events: Events) -> int | None:
+    trial = optional(request, "first_trial", int)
+    if trial is not None:
+        if not 0 <= trial <= protocol.MAX_TRIAL:
+            raise out_of_range("first_trial", protocol.MAX_TRIAL)
+        as_events(events, block.shape[1])  # a block that will be refused must renumber nothing
+    return trial
 
 
 def _mark_gap(

@@ -21,10 +21,15 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 
 class Settings(NamedTuple):
+    """A stream's name, and the arguments of its `Decoder`."""
+
     name: str | None
     sfreq: float | None
     ch_names: list[str] | None
     clock: str
+    supervised: bool
+    control_gain: float
+    control_smoothing: float
 
 
 @dataclass(slots=True)
@@ -73,8 +78,9 @@ class Streams:
 
     def open(self, client: str, settings: Settings, next_trial: int | None, now: float) -> Stream:
         """A new stream. `next_trial` is given by a client that has lost the one that it had."""
-        name, sfreq, ch_names, clock = settings
-        decoder = Decoder(self._model, sfreq=sfreq, ch_names=ch_names, clock=clock)
+        arguments = settings._asdict()
+        name, ch_names = arguments.pop("name"), settings.ch_names
+        decoder = Decoder(self._model, **arguments)
         self._make_room(name, now, take_over=next_trial is None)
         channels = len(self._model.ch_names if ch_names is None else ch_names)
         stream = Stream(client, settings, decoder, channels, heard=now, saved=now)

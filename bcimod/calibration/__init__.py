@@ -16,7 +16,13 @@ from bcimod.calibration.auto import Auto, AutoOptions
 from bcimod.calibration.csp import WINDOWS, Csp, CspOptions
 from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.levels import measure_levels
-from bcimod.calibration.pipeline import CommonOptions, FittedPipeline, Pipeline, cross_validate
+from bcimod.calibration.pipeline import (
+    CommonOptions,
+    FittedPipeline,
+    Pipeline,
+    cross_validate,
+    logit_size,
+)
 from bcimod.calibration.session import Classes, Session, gather, parse_classes
 from bcimod.classifiers.rules import RuleOptions, find_rule
 from bcimod.common.arrays import Indices
@@ -115,15 +121,16 @@ def calibrate(
     fitter = spec.make(epoching, own, rule, rates)
     session.require_trials(fitter.healthy, " with whole and healthy signal")
     fitted = fitter.fit(fitter.healthy).finish()
+    validation = cross_validate(fitter, fitter.healthy, session.labels)
 
     about = {
         "bcimod": bcimod.__version__,
         "window": fitted.epoching.window,
         "options": asdict(common) | asdict(own) | asdict(rates),
         "calibration": _summary(session, fitted)
-        | _validation(*cross_validate(fitter, fitter.healthy, session.labels)),
+        | _significance(validation.true, validation.predicted),
     }
-    return _assemble(fitted, common, about)
+    return _assemble(fitted, common, about, validation.held_out_size)
 
 
 def _sort_options(pipeline: str, given: dict[str, Any]) -> tuple[CommonOptions, Any, RuleOptions]:
@@ -151,7 +158,7 @@ def _summary(session: Session, fitted: FittedPipeline) -> dict[str, Any]:
     }
 
 
-def _validation(true: Indices, predicted: Indices) -> dict[str, Any]:
+def _significance(true: Indices, predicted: Indices) -> dict[str, Any]:
     hits, chance = int(np.sum(true == predicted)), float(np.bincount(true).max() / len(true))
     # A one-sided binomial test, on the effective numbers of hits and misses.
     successes, failures = hits / OVERDISPERSION, (len(true) - hits) / OVERDISPERSION
@@ -164,7 +171,9 @@ def _validation(true: Indices, predicted: Indices) -> dict[str, Any]:
     }
 
 
-def _assemble(fitted: FittedPipeline, common: CommonOptions, about: dict[str, Any]) -> Model:
+def _assemble(
+    fitted: FittedPipeline, common: CommonOptions, about: dict[str, Any], held_out_size: float
+) -> Model:
     epoching = fitted.epoching
     sfreq = epoching.session.sfreq
     entries = epoching.entries() | epoching.levels.entries(fitted.covariance) | fitted.entries
@@ -179,6 +188,8 @@ def _assemble(fitted: FittedPipeline, common: CommonOptions, about: dict[str, An
         entry_seconds = common.memory / len(entries["rolling.weights"])
         entries["rolling.hops"] = max(1, round(entry_seconds * sfreq / hop))
 
-    scores = epoching.block_scores(entries)
+    scores, logits = epoching.block_scores(entries)
     entries["score_scale"] = (scores.std() if len(scores) else 0) or 1
+    entries["state.control_scale"] = held_out_size * logit_size(logits) if len(logits) else 0
+    entries["state.control_trials"] = 0
     return Model(model_file.pack_declared({"about": json.dumps(about).encode()} | entries))

@@ -183,10 +183,13 @@ class _ArFit:
         return lda["state.weights"], lda["state.bias"] - lda["state.weights"] @ lda["state.centre"]
 
     def predict(self, trials: Indices) -> Indices:
+        return np.asarray(self.logits(trials).argmax(axis=1))
+
+    def logits(self, trials: Indices) -> Floats:
         """Each trial is normalised by those recorded before it, as it would be live."""
         x = self.normaliser.follow(self.ar.spectra)[np.searchsorted(self.ar.healthy, trials)]
         weights, intercepts = self.linear_function
-        return np.asarray(np.argmax(x * self.gain @ weights.T + intercepts, axis=1))
+        return np.asarray(x * self.gain @ weights.T + intercepts)
 
     def _classifier(self) -> tuple[Floats, Entries]:
         """The map from z-scores to what the engine's classifier sees, and its entries."""

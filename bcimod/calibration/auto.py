@@ -1,6 +1,6 @@
 """The `auto` pipeline: a filter bank, tangent-space features, and re-centring without labels.
 
-docs/auto.md has the method. The live part is native/engine/tangent.pxd.
+docs/auto.md has the method. The live part is native/pipelines/auto.pxd.
 """
 
 from dataclasses import dataclass
@@ -82,9 +82,12 @@ class _AutoFit:
         return filters, tangent.fit_discriminant(x, self.y[members], len(filters))
 
     def predict(self, trials: Indices) -> Indices:
+        return np.asarray(self.logits(trials).argmax(axis=1))
+
+    def logits(self, trials: Indices) -> Floats:
         lda = self.discriminant
         x = tangent.features(self.filters, self._matrices(trials)) - lda.centre
-        return np.asarray(np.argmax(x @ lda.weights.T + lda.bias, axis=1))
+        return np.asarray(x @ lda.weights.T + lda.bias)
 
     def _held_out(self) -> tuple[float, float]:
         """Cross-validate two factors: on the class means' offsets, and on the noise variance.

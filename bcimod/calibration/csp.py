@@ -1,7 +1,7 @@
 """The `csp` pipeline: band-pass, common spatial patterns, log variance and an adaptive LDA."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
@@ -132,12 +132,18 @@ class _CspFit:
             variance /= variance.sum(axis=1, keepdims=True)
         return np.asarray(np.log(variance))
 
-    def predict(self, trials: Indices) -> Indices:
+    @cached_property
+    def _lda(self) -> _native.FeatureClassifier:
         x, y = self._features(self.trials), self._classes(self.trials)
-        lda = _native.FeatureClassifier(
+        return _native.FeatureClassifier(
             model_file.pack(start_rule("none", x, y, self.csp.rates)), None
         )
-        predicted = np.take(self.choice.classes, lda.logits(self._features(trials)).argmax(axis=1))
+
+    def logits(self, trials: Indices) -> Floats:
+        return self._lda.logits(self._features(trials))
+
+    def predict(self, trials: Indices) -> Indices:
+        predicted = np.take(self.choice.classes, self.logits(trials).argmax(axis=1))
         return np.where(np.isin(self.csp.labels[trials], self.choice.classes), predicted, -1)
 
     def _parts(self, epoching: Epoching, front_end: Entries) -> Floats:

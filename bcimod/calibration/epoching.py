@@ -9,7 +9,7 @@ from bcimod import _native
 from bcimod.calibration.levels import Levels
 from bcimod.calibration.session import Session
 from bcimod.classifiers.rules import linear
-from bcimod.common.arrays import Floats, Indices
+from bcimod.common.arrays import TINY, Floats, Indices
 from bcimod.errors import Error
 from bcimod.model import model_file
 from bcimod.model.model_file import Entries, join_texts
@@ -132,23 +132,25 @@ class Epoching:
         numbers, trial_x, block_x = self.windows(front_end, size)
         return numbers, trial_x, block_x.mean(axis=1)
 
-    def block_scores(self, model: Entries) -> Floats:
-        """The scores that a finished model gives within the trials, without learning."""
-        scores = []
+    def block_scores(self, model: Entries) -> tuple[Floats, Floats]:
+        """The scores and logits that a finished model gives within the trials, without learning."""
+        outputs = []
         for engine, data, cues in self._runs(model):
             stops = np.subtract.outer(cues + self.end, np.array(self.block_lags) * self.decimation)
             done = 0
             for stop in np.unique(stops[(stops > 0) & (stops <= data.shape[1])].astype(int)):
                 out = engine.process(data[:, done:stop])
-                scores += [out.score] if out.label is not None else []
+                outputs += [out] if out.label is not None else []
                 done = stop
-        return np.array(scores)
+        proba = np.reshape([out.proba for out in outputs], (-1, len(self.session.cues)))
+        return np.array([out.score for out in outputs]), np.log(np.maximum(proba, TINY))
 
     def _runs(self, model: Entries) -> Iterator[tuple[_native.Engine, Floats, Indices]]:
         names = tuple(self.session.ch_names)
         classes = model_file.split_texts(model["classes"])
         engine = _native.Engine(model_file.pack(model), classes, names, None)
         engine.pause()
+        engine._set_control(0, 0)
         for run in self.session.runs:
             engine._set_rows(run.rows.tolist(), len(run.data))
             engine.new_run()

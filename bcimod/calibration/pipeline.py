@@ -55,6 +55,9 @@ class Fit(Protocol):
     def predict(self, trials: Indices) -> Indices:
         """Classes of unseen trials, with -1 for one that this fit does not apply to."""
 
+    def logits(self, trials: Indices) -> Floats:
+        """Trials x the classes of this fit. Only their size relative to each other matters."""
+
     def finish(self) -> FittedPipeline: ...
 
 
@@ -78,10 +81,25 @@ def folds(trials: Indices, labels: Indices) -> Iterator[tuple[Indices, Indices]]
         yield trials[fold != index], trials[fold == index]
 
 
-def cross_validate(pipeline: Pipeline, trials: Indices, labels: Indices) -> tuple[Indices, Indices]:
-    """The true and the predicted classes of the trials that could be tested."""
-    parts = [
-        (labels[test], pipeline.fit(train).predict(test)) for train, test in folds(trials, labels)
-    ]
+@dataclass(frozen=True)
+class CrossValidation:
+    true: Indices  # the classes of the trials that could be tested
+    predicted: Indices
+    held_out_size: float  # of the logits of unseen trials, as a share of that of training trials
+
+
+def cross_validate(pipeline: Pipeline, trials: Indices, labels: Indices) -> CrossValidation:
+    parts, ratios = [], []
+    for train, test in folds(trials, labels):
+        fit = pipeline.fit(train)
+        parts.append((labels[test], fit.predict(test)))
+        unseen, seen = (logit_size(fit.logits(each)) for each in (test, train))
+        ratios.append(unseen / seen if seen > 0 else 1.0)
     true, predicted = np.concatenate(parts, axis=1)
-    return true[predicted >= 0], predicted[predicted >= 0]
+    tested = predicted >= 0
+    return CrossValidation(true[tested], predicted[tested], float(np.mean(ratios)))
+
+
+def logit_size(logits: Floats) -> float:
+    """The root mean square of rows x classes, each row about its own mean."""
+    return float(np.sqrt(logits.var(axis=1).mean()))

@@ -32,10 +32,15 @@ class Options:
             value = getattr(self, each.name)
             if value is None and each.default is None:
                 continue
-            try:
-                object.__setattr__(self, each.name, each.metadata["check"](value))
-            except ValueError as wanted:
-                raise Error(f"{each.name} must be {wanted}, not {value!r}") from None
+            object.__setattr__(self, each.name, checked(each.name, value, each.metadata["check"]))
+
+
+def checked(name: str, value: Any, check: Check) -> Any:
+    """`value` in its plain form, or an error that names the argument."""
+    try:
+        return check(value)
+    except ValueError as wanted:
+        raise Error(f"{name} must be {wanted}, not {value!r}") from None
 
 
 def number(low: float, high: float = math.inf, *, below: bool = False) -> Check:

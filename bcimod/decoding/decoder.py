@@ -9,11 +9,13 @@ from bcimod import _native
 from bcimod.classifiers.feedback import evidence
 from bcimod.classifiers.rules import python_step
 from bcimod.common.files import PathLike
+from bcimod.common.options import checked, number, switch
 from bcimod.errors import Error, listing
 from bcimod.model import Model, model_file, require_model
 from bcimod.recordings.channels import locate
 
 CLOCKS = ("trial", "self-paced")
+CONTROL_GAIN, CONTROL_SMOOTHING, MAX_CONTROL_SETTING = _native.control_limits()
 
 
 class Decoder(_native.Engine):
@@ -31,6 +33,12 @@ class Decoder(_native.Engine):
         The name of each row of the host's blocks. The default is the channels of calibration.
     clock : {"trial", "self-paced"}, default "trial"
         Whether to learn once a trial, or at a fixed interval with no need of cues.
+    supervised : bool, default False
+        Whether to give each cue's class as feedback once its trial is decided.
+    control_gain : float, default 1.0
+        Multiplies `Output.control`. 0 turns it off, and saves the time that it takes.
+    control_smoothing : float, default 0.25
+        The time constant of the low-pass on `Output.control`, in seconds; 0 for none.
 
     Raises
     ------
@@ -46,6 +54,9 @@ class Decoder(_native.Engine):
         sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
         clock: str = "trial",
+        supervised: bool = False,
+        control_gain: float = CONTROL_GAIN,
+        control_smoothing: float = CONTROL_SMOOTHING,
     ) -> None:
         require_model(model)
         if clock not in CLOCKS:
@@ -62,6 +73,12 @@ class Decoder(_native.Engine):
             self._set_rows(locate(model._needed, names), len(names))
         if clock == "self-paced" and not self._go_self_paced():
             raise Error(f"{model.adapt} learns from whole trials, so it cannot be self-paced")
+        self._set_supervised(checked("supervised", supervised, switch))
+        in_range = number(0, MAX_CONTROL_SETTING)
+        self._set_control(
+            checked("control_gain", control_gain, in_range),
+            checked("control_smoothing", control_smoothing, in_range),
+        )
 
     @property
     def model(self) -> Model:
@@ -100,12 +117,12 @@ class Decoder(_native.Engine):
         if decided == 0:
             raise Error("feedback came with no trial: none has been decided yet")
         try:
-            number = decided - 1 if trial is None else operator.index(trial)
+            chosen = decided - 1 if trial is None else operator.index(trial)
         except TypeError:
             raise Error(f"trial must be a trial's id, not {trial!r}") from None
-        if not 0 <= number < decided:
-            raise Error(f"there is no trial {number}: those decided are 0 to {decided - 1}")
-        return self._feedback(number, index, probability)
+        if not 0 <= chosen < decided:
+            raise Error(f"there is no trial {chosen}: those decided are 0 to {decided - 1}")
+        return self._feedback(chosen, index, probability)
 
     def state(self) -> Model:
         """Copy what has been learned so far.
@@ -138,8 +155,7 @@ class Decoder(_native.Engine):
 
     def _restore(self, state: Model, next_trial: int) -> None:
         """Go on from a checkpoint of the same model. `reset` still returns to `model`."""
-        learned = {name: v for name, v in state._entries.items() if name.startswith("state.")}
-        own = {name: v for name, v in self._model._entries.items() if name.startswith("state.")}
+        learned, own = state._state, self._model._state
         sizes = [{name: len(v) for name, v in entries.items()} for entries in (learned, own)]
         if state._identity != self._model._identity or sizes[0] != sizes[1]:
             raise Error("the checkpoint belongs to another model")

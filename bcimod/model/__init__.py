@@ -10,6 +10,7 @@ from bcimod import _native
 from bcimod.common.files import PathLike, read_bytes, write_atomically
 from bcimod.errors import Error
 from bcimod.model import model_file
+from bcimod.model.entries import ENTRIES
 from bcimod.model.model_file import split_texts
 from bcimod.model.shapes import python_rule_entries
 
@@ -119,6 +120,13 @@ class Model:
     @property
     def _score_scale(self) -> float:
         return self._number("score_scale")
+
+    @property
+    def _state(self) -> model_file.Entries:
+        """The entries that learning changes, with the defaults of any that the file predates."""
+        defaults = {name: [e.default] for name, e in ENTRIES.items() if e.default is not None}
+        entries = defaults | self._entries
+        return {name: value for name, value in entries.items() if name.startswith("state.")}
 
     @cached_property
     def _identity(self) -> str:

@@ -5,7 +5,8 @@ is not here, and the tests hold the engine's look-ups and the models' shapes to 
 compiles the defaults into the engine, so this module must import nothing from bcimod.
 
 A new entry needs a `default`, or must be `optional`, unless only a new pipeline or rule reads it.
-Otherwise the models of earlier releases would no longer open.
+Otherwise the models of earlier releases would no longer open. A decoder adds to its own copy of the
+model every "state.*" entry that has a default, so that it can learn and save it.
 
 A shape is "text", "texts", "json", or the sizes of an array, joined by " x ". The sizes that recur:
 
@@ -59,6 +60,14 @@ TIMING = {
     "block.gain": Entry("1", "Scales a block's logits, since its window is noisier", default=1),
     "hop.span": Entry("1", "Samples between learning steps on the self-paced clock"),
     "hop.weight": Entry("1", "The share of a trial that one such step counts for"),
+}
+
+# docs/control.md has the method.
+CONTROL = {
+    "state.control_scale": Entry(
+        "1", "The typical size of block logits in a trial, or 0 to guess it", default=0
+    ),
+    "state.control_trials": Entry("1", "The trials that this size has been taken from", default=0),
 }
 
 HEALTH = {
@@ -183,6 +192,7 @@ COVARIATE_SHIFT = {
 ENTRIES = {
     **DESCRIPTION,
     **TIMING,
+    **CONTROL,
     **HEALTH,
     **FILTER_BANK,
     **AUTO,

@@ -2,12 +2,16 @@
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.string cimport memcpy
 
 cimport native.engine.decoder as core
 cimport native.engine.lifecycle as lifecycle
+from native.engine.control cimport DEFAULT_GAIN, DEFAULT_SMOOTHING, MAX_SETTING, set_control
 from native.engine.features cimport extract
 from native.engine.health cimport channel_flags
+from native.engine.learning cimport feedback, set_learning
+from native.engine.parts cimport Decoder
 from native.engine.ring cimport latest
 from native.engine.types cimport (
     ERROR_CAPACITY, FLAG_ARTIFACT, FLAG_DEGRADED, FLAG_FLAT, FLAG_LATE, FLAG_NONFINITE, FLAG_UNITS,
@@ -23,6 +27,11 @@ cdef tuple CHANNEL_FLAGS = (
     (FLAG_ARTIFACT, "artifact"),
     (FLAG_DEGRADED, "degraded"),
 )
+
+
+def control_limits():
+    """The default gain and smoothing of the control signal, and the most that either may be."""
+    return DEFAULT_GAIN, DEFAULT_SMOOTHING, MAX_SETTING
 
 
 cdef void* resized(void* memory, size_t size) except NULL:
@@ -44,11 +53,12 @@ cdef inline bint is_usable_as_is(object block, int64_t channels) noexcept:
 
 @cython.auto_pickle(False)
 cdef class Engine(Learner):
-    cdef core.Decoder* decoder
+    cdef Decoder* decoder
     cdef tuple classes
     cdef tuple channels  # the names of those in use
     cdef Event* events
     cdef TrialResult* trials
+    cdef int32_t* cues  # the class that each of `trials` was cued with, or -1
     cdef int64_t capacity
 
     def __init__(self, bytes data not None, tuple classes, tuple channels, refit):
@@ -64,6 +74,7 @@ cdef class Engine(Learner):
         lifecycle.close_decoder(self.decoder)
         PyMem_Free(self.events)
         PyMem_Free(self.trials)
+        PyMem_Free(self.cues)
 
     def process(self, block, events=None):
         """process($self, /, block, events=())
@@ -85,8 +96,8 @@ events : iterable of (int, str), default ()
 Returns
 -------
 Output
-    The `score`, `proba` and `label` of the newest window, the signal's `ok` and `flags`, and the
-    `trials` decided in this block.
+    The `score`, `proba` and `label` of the newest window, the signal's `ok` and `flags`, the
+    `control` signal, and the `trials` decided in this block.
 
 Raises
 ------
@@ -120,17 +131,20 @@ bcimod.Error
                 self.events[i].name = name
         work.events = self.events
 
-        status = core.process(self.decoder, &work, &result, self.trials, self.capacity)
+        status = core.process(self.decoder, &work, &result, self.trials, self.cues, self.capacity)
         if status == ERROR_CAPACITY:
             self.trials = <TrialResult*>resized(
                 self.trials, result.trial_count * sizeof(TrialResult))
+            self.cues = <int32_t*>resized(self.cues, result.trial_count * sizeof(int32_t))
             self.capacity = result.trial_count
-            status = core.process(self.decoder, &work, &result, self.trials, self.capacity)
+            status = core.process(
+                self.decoder, &work, &result, self.trials, self.cues, self.capacity)
         check_status(status)
         self.raise_failure()
 
         cdef Output out = Output.__new__(Output)
         out.fill(&result.decision, self.classes)
+        memcpy(out._control_values, self.decoder.control.values, out._classes * sizeof(double))
         if result.flags:
             out._flags = self.describe(result.flags)
         if result.trial_count:
@@ -141,6 +155,8 @@ bcimod.Error
         cdef Trial trial = Trial.__new__(Trial)
         trial.id, trial.sample = self.trials[index].id, self.trials[index].sample
         trial.fill(&self.trials[index].decision, self.classes)
+        if self.cues[index] >= 0:
+            trial.cue = self.classes[self.cues[index]]
         return trial
 
     cdef tuple describe(self, uint32_t flags):
@@ -199,7 +215,7 @@ On the self-paced clock, call this while the user is idle. Otherwise the signal 
 as the midpoint of the classes.
 """
         self.require_ready()
-        core.set_learning(self.decoder, False)
+        set_learning(self.decoder, False)
 
     def resume(self):
         """resume($self, /)
@@ -210,7 +226,7 @@ Learn again after `pause`.
 On the self-paced clock, learning starts with the first window that lies wholly after this call.
 """
         self.require_ready()
-        core.set_learning(self.decoder, True)
+        set_learning(self.decoder, True)
 
     @property
     def learning(self):
@@ -226,7 +242,7 @@ On the self-paced clock, learning starts with the first window that lies wholly 
     def _feedback(self, int64_t trial, int64_t label, double error):
         cdef bint used
         self.require_ready()
-        check_status(core.feedback(self.decoder, trial, label, error, &used))
+        check_status(feedback(self.decoder, trial, label, error, &used))
         self.raise_failure()
         return used
 
@@ -246,6 +262,19 @@ On the self-paced clock, learning starts with the first window that lies wholly 
     def _go_self_paced(self):
         self.require_ready()
         return lifecycle.set_clock(self.decoder, True) == OK
+
+    def _set_supervised(self, bint supervised):
+        self.require_ready()
+        self.decoder.supervised = supervised
+
+    def _set_control(self, double gain, double smoothing):
+        self.require_ready()
+        check_status(set_control(&self.decoder.control, gain, smoothing))
+
+    def _number_next_cue(self, int64_t trial):
+        """Give the next cue's trial this id, unless its own is higher."""
+        self.require_ready()
+        self.decoder.cues.next_id = max(self.decoder.cues.next_id, trial)
 
     def _adopt(self, write, int64_t next_trial):
         """Let `write` change the state entries in place, and start a run from them."""

@@ -84,7 +84,7 @@ cdef class FeatureClassifier(Learner):
 
     def __cinit__(self, bytes data not None, refit):
         check_status(
-            load(&self.own_loader, <const char*>data, len(data), bind_classifier, &self.own))
+            load(&self.own_loader, <const char*>data, len(data), bind_classifier, &self.own, False))
         prepare_classifier(&self.own)
         self.attach(&self.own_loader, &self.own, refit)
 

@@ -55,11 +55,15 @@ cdef class Prediction:
             return NotImplemented
         return self.fields() == (<Prediction>other).fields()
 
+    cdef dict arguments(self):
+        """Those of the constructor, in order."""
+        return dict(zip(self.__match_args__, self.fields()))
+
     def __reduce__(self):
-        return type(self), tuple(self.fields())
+        return type(self), tuple(self.arguments().values())
 
     def __repr__(self):
-        pairs = zip(self.__match_args__, self.fields())
+        pairs = self.arguments().items()
         return f"{type(self).__name__}({', '.join([f'{name}={value!r}' for name, value in pairs])})"
 
 
@@ -83,6 +87,9 @@ cdef class Trial(Prediction):
         The most probable class, or None when nothing can be said.
     ok : bool
         Whether the window was free of faults. A trial that is not ok is not learned from.
+    cue : str, optional
+        The class that was cued, or None if the event was "trial". It is the host's own input and no
+        part of the decision, so comparing two trials ignores it.
     """
 
     __match_args__ = ("id", "sample", "score", "proba", "label", "ok")
@@ -91,10 +98,15 @@ cdef class Trial(Prediction):
     """int: The trial's number, counted from 0."""
     cdef readonly int64_t sample
     """int: The last sample of the trial's window, counted from the start of the run."""
+    cdef readonly object cue
+    """str or None: The class that was cued, or None if the event was "trial"."""
 
-    def __init__(self, int64_t id, int64_t sample, double score, proba, label, bint ok):
-        self.id, self.sample = id, sample
+    def __init__(self, int64_t id, int64_t sample, double score, proba, label, bint ok, cue=None):
+        self.id, self.sample, self.cue = id, sample, cue
         self.score, self._proba, self.label, self.ok = score, proba, label, ok
+
+    cdef dict arguments(self):
+        return Prediction.arguments(self) | {"cue": self.cue}
 
 
 @cython.final
@@ -120,16 +132,45 @@ cdef class Output(Prediction):
         What is wrong, such as "flat: C3, C4". docs/faults.md lists the flags.
     trials : iterable of Trial
         The trials decided in this block, oldest first.
+    control : array-like of shape (n_classes,), optional
+        The signal for moving a cursor: a value for each class, summing to 0. It is smoothed, and
+        its size within trials is about 1 for any user. docs/control.md has the method.
     """
 
     __match_args__ = ("score", "proba", "label", "ok", "flags", "trials")
 
     cdef tuple _flags
     cdef list _trials
+    cdef object _control
+    cdef double _control_values[MAX_CLASSES]  # those of an engine, which sets `_classes` too
 
-    def __init__(self, double score, proba, label, bint ok, flags, trials):
+    def __init__(self, double score, proba, label, bint ok, flags, trials, control=None):
         self.score, self._proba, self.label, self.ok = score, proba, label, ok
         self._flags, self._trials = tuple(flags), list(trials)
+        self._control = control
+
+    @property
+    def control(self):
+        """ndarray of shape (n_classes,): For a cursor; [-v, v] with two classes, or all zeros."""
+        if self._control is None:
+            if self._classes == 0:
+                raise Error("this output has no control signal: it comes from release 0.1")
+            self._control = copied(self._control_values, self._classes)
+        elif not cnp.PyArray_Check(self._control):
+            self._control = np.array(self._control, dtype=np.float64)
+        return self._control
+
+    def _control_list(self):
+        """`control` as a list, without the cost of an array, or None if there is none."""
+        if self._control is not None:
+            return self.control.tolist()
+        return [self._control_values[k] for k in range(self._classes)] or None
+
+    cdef list fields(self):
+        return [*Prediction.fields(self), self._control_list()]
+
+    cdef dict arguments(self):
+        return Prediction.arguments(self) | {"control": self._control_list()}
 
     @property
     def flags(self):

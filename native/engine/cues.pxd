@@ -22,8 +22,21 @@ cdef struct Cues:
     # The open trials, in a circular queue of `open` places that begins at `first`.
     int64_t ends[MAX_OPEN]  # the sample at which each is decided
     int64_t labels[MAX_OPEN]
+    int64_t ids[MAX_OPEN]
     int64_t first
     int64_t open
+    int64_t next_id  # for the trial of the next cue
+
+
+cdef struct CuedTrial:
+    int64_t id
+    int64_t label  # or NO_CLASS
+
+
+cdef struct History:
+    # The last MAX_OPEN trials that were decided, in a circular buffer.
+    CuedTrial trials[MAX_OPEN]
+    int64_t count  # since the last reset
 
 
 cdef inline void bind_cues(Cues* cues, Loader* loader, int64_t classes) noexcept nogil:
@@ -50,15 +63,29 @@ cdef inline void open_trial(Cues* cues, int64_t position, int64_t label) noexcep
     cdef int64_t at = (cues.first + cues.open) % MAX_OPEN
     cues.ends[at] = position + cues.delay
     cues.labels[at] = label
+    cues.ids[at] = cues.next_id
+    cues.next_id += 1
     cues.open += 1
 
 
-cdef inline int64_t close_trial(Cues* cues) noexcept nogil:
-    """Remove the oldest open trial, and return the class that it was cued with."""
-    cdef int64_t label = cues.labels[cues.first]
+cdef inline CuedTrial close_trial(Cues* cues) noexcept nogil:
+    """Remove the oldest open trial, and return it."""
+    cdef CuedTrial trial = CuedTrial(cues.ids[cues.first], cues.labels[cues.first])
     cues.first = (cues.first + 1) % MAX_OPEN
     cues.open -= 1
-    return label
+    return trial
+
+
+cdef inline void record_trial(History* history, CuedTrial trial) noexcept nogil:
+    history.trials[history.count % MAX_OPEN] = trial
+    history.count += 1
+
+
+cdef inline const CuedTrial* recent_trial(const History* history, int64_t age) noexcept nogil:
+    """The trial decided `age` trials before the last, or NULL if it is no longer kept."""
+    if age >= min(history.count, <int64_t>MAX_OPEN):
+        return NULL
+    return &history.trials[(history.count - 1 - age) % MAX_OPEN]
 
 
 cdef inline Status check_events(

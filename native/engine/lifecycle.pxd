@@ -6,15 +6,19 @@ from libc.stdlib cimport calloc, free
 
 from native.classifier.model cimport MAX_TRIALS
 from native.classifier.rules cimport bind_classifier, prepare_classifier
+from native.engine.control cimport (
+    DEFAULT_GAIN, DEFAULT_SMOOTHING, bind_control, restart_control, set_control
+)
 from native.engine.cues cimport MAX_SPAN, bind_cues
-from native.engine.decoder cimport Decoder, learn_without_feedback
 from native.engine.features cimport bind_features, prepare_features, restart_features
 from native.engine.health cimport bind_health, restart_health
+from native.engine.learning cimport learn_without_feedback
 from native.engine.loader cimport (
     Loader, allocate, allocate_integers, bounded, integer, length_of, load, load_copy, number,
     require, restore, texts, unload,
 )
 from native.engine.normaliser cimport bind_normaliser, restart_normaliser
+from native.engine.parts cimport Decoder
 from native.engine.types cimport ERROR_CLOCK, ERROR_MEMORY, OK, Status
 from native.engine.waiting cimport bind_waiting, prepare_waiting
 from native.kernels.constants cimport HUGE, TINY
@@ -55,6 +59,7 @@ cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
     d.tile = allocate(loader, (TILE + SPARE_FRAMES) * padded(d.channels))
     d.last_trial = allocate(loader, d.classifier.size)
     bind_cues(&d.cues, loader, d.classifier.classes)
+    bind_control(&d.control, loader, d.classifier.classes, d.sfreq, d.score_scale)
     bind_health(&d.health, loader, d.channels)
     bind_features(&d.features, &d.classifier, loader, d.channels)
     bind_normaliser(&d.normaliser, loader, d.features.size, d.classifier.size)
@@ -67,19 +72,23 @@ cdef inline void new_run(Decoder* d) noexcept nogil:
     restart_health(&d.health)
     restart_features(&d.features)
     restart_normaliser(&d.normaliser, &d.loader.kernels)
+    restart_control(&d.control)
     d.cues.open = d.position = d.resumed_at = d.reported_from = 0
     d.next_hop = d.hop
+    d.cues.next_id = d.next_trial
+    d.cued = False
 
 
 cdef inline void adopt_state(Decoder* d) noexcept nogil:
     """Start a run from whatever the state entries hold now."""
     prepare_classifier(&d.classifier)
     prepare_waiting(&d.waiting, &d.classifier)
+    d.history.count = 0
     new_run(d)
 
 
 cdef inline void reset(Decoder* d) noexcept nogil:
-    """Go back to the model as it was opened. The host's layout, the clock and a pause stay."""
+    """Go back to the model as it was opened. The host's layout and settings and a pause stay."""
     restore(&d.loader)
     d.next_trial = 0
     adopt_state(d)
@@ -119,9 +128,11 @@ cdef inline Status open_decoder(const void* data, size_t size, Decoder** out) no
     so that a rule that runs in Python can be given its step first.
     """
     cdef Decoder* d = <Decoder*>calloc(1, sizeof(Decoder))
-    cdef Status status = ERROR_MEMORY if d == NULL else load(&d.loader, data, size, _bind, d)
+    cdef Status status = ERROR_MEMORY
     cdef int64_t c
     out[0] = NULL
+    if d != NULL:
+        status = load(&d.loader, data, size, _bind, d, True)
     if status != OK:
         close_decoder(d)
         return status
@@ -130,6 +141,7 @@ cdef inline Status open_decoder(const void* data, size_t size, Decoder** out) no
         d.rows[c] = <int64_t>d.picks[c]
     rows_changed(d, d.channel_count)
     d.learning = True
+    set_control(&d.control, DEFAULT_GAIN, DEFAULT_SMOOTHING)
     out[0] = d
     return OK
 

@@ -11,9 +11,11 @@ failure, `status` keeps that error and look-ups return harmless values, so they 
 
 from libc.stdint cimport int64_t, uintptr_t
 from libc.stdlib cimport calloc, free, malloc
-from libc.string cimport memcpy, memset, strcmp, strlen
+from libc.string cimport memcpy, memset, strcmp, strlen, strncmp
 
-from native.engine.model_file cimport BYTES, MAX_MODEL_BYTES, NUMBERS, Entry, check_file, find_entry
+from native.engine.model_file cimport (
+    BYTES, MAX_MODEL_BYTES, NUMBERS, Entry, append_number, check_file, find_entry
+)
 from native.engine.types cimport (
     ERROR_ISA, ERROR_MALFORMED, ERROR_MEMORY, ERROR_SIZE, ERROR_VERSION, OK, Status
 )
@@ -161,23 +163,42 @@ cdef inline Status _bind_to_memory(Loader* loader, Bind bind, void* part) noexce
     return loader.status
 
 
+cdef inline void _add_missing_state(Loader* loader) noexcept nogil:
+    """Append each "state.*" entry that the file predates, with its default.
+
+    Other entries are never added, because they would change the model's identity.
+    """
+    cdef const char* name
+    cdef int64_t i
+    for i in range(DEFAULT_COUNT):
+        name = DEFAULTS[i].name
+        if strncmp(name, "state.", 6) == 0 and find_entry(loader.image, name, NUMBERS) == NULL:
+            require(loader, find_entry(loader.image, name, BYTES) == NULL)
+            loader.size = append_number(loader.image, name, DEFAULTS[i].value)
+
+
 cdef inline Status load(
-    Loader* loader, const void* data, size_t size, Bind bind, void* part
+    Loader* loader, const void* data, size_t size, Bind bind, void* part, bint add_state
 ) noexcept nogil:
-    """Copy and check a model, and bind `part` to it. Call `unload` whether or not it works."""
+    """Copy and check a model, and bind `part` to it. Call `unload` whether or not it works.
+
+    With `add_state`, the copy gains the state entries of later releases than the file's own.
+    """
     memset(loader, 0, sizeof(Loader))
     if not choose_kernels(&loader.kernels):
         return ERROR_ISA
     if size > MAX_MODEL_BYTES:
         return ERROR_SIZE
     loader.size = size
-    loader.image = <char*>malloc(2 * size + 1)
+    loader.image = <char*>malloc(2 * (size + DEFAULT_COUNT * (sizeof(Entry) + sizeof(double))))
     if loader.image == NULL:
         return ERROR_MEMORY
     memcpy(loader.image, data, size)
-    memcpy(loader.image + size, data, size)
     loader.status = check_file(loader.image, size)
+    if loader.status == OK and add_state:
+        _add_missing_state(loader)
     if loader.status == OK:
+        memcpy(loader.image + loader.size, loader.image, loader.size)
         bind(part, loader)
     return _bind_to_memory(loader, bind, part) if loader.status == OK else loader.status
 

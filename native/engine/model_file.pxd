@@ -2,7 +2,7 @@
 
 from libc.math cimport isfinite
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy, strcmp
+from libc.string cimport memcmp, memcpy, memset, strcmp, strlen
 
 from native.engine.types cimport (
     ERROR_CHECKSUM, ERROR_MALFORMED, ERROR_NOT_A_MODEL, ERROR_TRUNCATED, ERROR_VERSION, OK, Status
@@ -102,3 +102,19 @@ cdef inline Entry* find_entry(char* image, const char* name, uint32_t kind) noex
             return entry
         entry = <Entry*>(<char*>entry + _extent(entry))
     return NULL
+
+
+cdef inline int64_t append_number(char* image, const char* name, double value) noexcept nogil:
+    """Add an entry of one number to a checked file that has room for it, and return the new size.
+
+    The checksum is left as zeros, to be written when the model is saved.
+    """
+    cdef Header* header = <Header*>image
+    cdef Entry* entry = <Entry*>(image + header.size - 4)
+    memset(entry, 0, sizeof(Entry) + sizeof(double) + 4)
+    memcpy(entry.name, name, strlen(name))
+    entry.kind, entry.size = NUMBERS, sizeof(double)
+    (<double*>(entry + 1))[0] = value
+    header.entries += 1
+    header.size += _extent(entry)
+    return header.size

@@ -106,7 +106,7 @@ cdef inline const char* status_text(Status status) noexcept nogil:
     if status == ERROR_CAPACITY:
         return "a buffer is too small for the result"
     if status == ERROR_TRIAL:
-        return "feedback for a trial that has not been decided"
+        return "the trial has not been decided, or is too old to be known"
     if status == ERROR_CLOCK:
         return "the model's rule learns from whole trials, so it cannot be self-paced"
     return "unknown status"

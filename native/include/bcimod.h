@@ -35,7 +35,7 @@ enum {
     BCIMOD_ERROR_EVENT = 15,      /* events lie outside their block, or out of order */
     BCIMOD_ERROR_OVERLAP = 16,    /* more than 256 trials would be open at once */
     BCIMOD_ERROR_CAPACITY = 17,   /* a buffer is too small for the result */
-    BCIMOD_ERROR_TRIAL = 18,      /* feedback for a trial that has not been decided */
+    BCIMOD_ERROR_TRIAL = 18,      /* the trial has not been decided, or is too old to be known */
     BCIMOD_ERROR_CLOCK = 19       /* the rule cannot learn self-paced */
 };
 
@@ -123,9 +123,19 @@ bcimod_status bcimod_save(const bcimod_decoder *decoder, const char *path);
 /* Running: these never allocate, lock or do I/O. */
 const bcimod_info *bcimod_get_info(const bcimod_decoder *decoder);
 bcimod_status bcimod_set_clock(bcimod_decoder *decoder, int32_t clock);
+/* If not 0, each cue's class is given as feedback once its trial is decided. Off at first. */
+bcimod_status bcimod_set_supervised(bcimod_decoder *decoder, int32_t supervised);
+/* The control signal's gain (1 at first; 0 turns it off) and smoothing (0.25 s). Each is at most
+   1000. */
+bcimod_status bcimod_set_control(bcimod_decoder *decoder, double gain, double smoothing);
 /* On BCIMOD_ERROR_CAPACITY, result->trial_count is the room that `trials` needs. */
 bcimod_status bcimod_process(bcimod_decoder *decoder, const bcimod_block *block,
                              bcimod_result *result, bcimod_trial *trials, int64_t capacity);
+/* The last block's control signal, for moving a cursor: a value per class, summing to 0. Its size
+   within trials is about 1, and it is all zeros when nothing can be said. */
+bcimod_status bcimod_get_control(const bcimod_decoder *decoder, double *control, int64_t classes);
+/* The class that cued one of the last 256 trials decided, or -1 if the event was "trial". */
+bcimod_status bcimod_get_cue(const bcimod_decoder *decoder, int64_t trial, int32_t *label);
 /* The flags of the last block, for each of the host's channels. */
 bcimod_status bcimod_channel_flags(const bcimod_decoder *decoder, uint32_t *flags,
                                    int64_t channels);

@@ -68,6 +68,10 @@ public:
         check(bcimod_set_input(get(), sfreq, names.data(), static_cast<int64_t>(names.size())));
     }
     void set_clock(int32_t clock) { check(bcimod_set_clock(get(), clock)); }
+    void set_supervised(bool supervised) { check(bcimod_set_supervised(get(), supervised)); }
+    void set_control(double gain, double smoothing) {
+        check(bcimod_set_control(get(), gain, smoothing));
+    }
 
     // Allocates only to throw, or if one block decides more than 256 trials.
     Output process(const bcimod_block &block) {
@@ -82,6 +86,20 @@ public:
             trials_.resize(static_cast<size_t>(result.trial_count));
         }
         return {result.decision, result.flags, {trials_.data(), trials_.data() + result.trial_count}};
+    }
+
+    // One class's value in the last block's control signal. With two classes, control(1) is the
+    // velocity towards the second.
+    double control(int32_t label) const {
+        double values[BCIMOD_MAX_CLASSES];
+        if (label < 0 || label >= info().class_count) throw Error(BCIMOD_ERROR_VALUE);
+        check(bcimod_get_control(get(), values, info().class_count));
+        return values[label];
+    }
+    int32_t cue(int64_t trial = BCIMOD_LAST_TRIAL) const {
+        int32_t label = -1;
+        check(bcimod_get_cue(get(), trial, &label));
+        return label;
     }
 
     // These two return whether the rule learned from it.

@@ -4,9 +4,9 @@ from libc.errno cimport errno
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free
 
-from native.engine.decoder cimport Decoder
 from native.engine.lifecycle cimport close_decoder, copy_decoder, open_decoder, reset
 from native.engine.loader cimport text_after
+from native.engine.parts cimport Decoder
 from native.engine.types cimport ERROR_MEMORY, ERROR_NULL, ERROR_PYTHON, OK, Status, status_text
 from native.library.files cimport read_model, set_errno
 from native.library.message cimport Message

@@ -1,13 +1,16 @@
 """What a real-time thread calls."""
 
 from libc.stdint cimport int32_t, int64_t, uint32_t, uintptr_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from native.engine.decoder cimport feedback, process, set_learning
+from native.engine.control cimport set_control
+from native.engine.cues cimport MAX_OPEN, CuedTrial, recent_trial
+from native.engine.decoder cimport process
 from native.engine.health cimport channel_flags
+from native.engine.learning cimport feedback, set_learning
 from native.engine.lifecycle cimport new_run, reset, set_clock
 from native.engine.types cimport (
-    ERROR_NULL, ERROR_SIZE, ERROR_VALUE, OK, Block, Event, Result, Status, TrialResult
+    ERROR_NULL, ERROR_SIZE, ERROR_TRIAL, ERROR_VALUE, OK, Block, Event, Result, Status, TrialResult
 )
 from native.library.sizes cimport fits
 
@@ -65,7 +68,7 @@ cdef public Status bcimod_process(
     cdef Status status = check_block(block, h.decoder.host_channels, &checked)
     if status != OK:
         return status
-    return process(h.decoder, &checked, result, &none if trials == NULL else trials, capacity)
+    return process(h.decoder, &checked, result, &none if trials == NULL else trials, NULL, capacity)
 
 
 cdef public Status bcimod_channel_flags(
@@ -81,6 +84,30 @@ cdef public Status bcimod_channel_flags(
     for c in range(d.channels):
         flags[d.rows[c]] = channel_flags(&d.health, c, d.reported_from)
     return OK
+
+
+cdef public Status bcimod_get_control(
+    const Handle* h, double* control, int64_t classes
+) noexcept nogil:
+    if h == NULL or control == NULL:
+        return ERROR_NULL
+    if classes != h.info.class_count:
+        return ERROR_SIZE
+    memcpy(control, h.decoder.control.values, classes * sizeof(double))
+    return OK
+
+
+cdef public Status bcimod_get_cue(const Handle* h, int64_t trial, int32_t* label) noexcept nogil:
+    cdef const CuedTrial* recent
+    cdef int64_t age
+    if h == NULL or label == NULL:
+        return ERROR_NULL
+    for age in range(MAX_OPEN):
+        recent = recent_trial(&h.decoder.history, age)
+        if recent != NULL and (recent.id == trial or trial == BCIMOD_LAST_TRIAL):
+            label[0] = <int32_t>recent.label
+            return OK
+    return ERROR_TRIAL
 
 
 cdef Status give_feedback(
@@ -115,6 +142,19 @@ cdef public Status bcimod_set_clock(Handle* h, int32_t clock) noexcept nogil:
     if not (clock == BCIMOD_CLOCK_TRIAL or clock == BCIMOD_CLOCK_SELF_PACED):
         return ERROR_VALUE
     return set_clock(h.decoder, clock == BCIMOD_CLOCK_SELF_PACED)
+
+
+cdef public Status bcimod_set_control(Handle* h, double gain, double smoothing) noexcept nogil:
+    if h == NULL:
+        return ERROR_NULL
+    return set_control(&h.decoder.control, gain, smoothing)
+
+
+cdef public Status bcimod_set_supervised(Handle* h, int32_t supervised) noexcept nogil:
+    if h == NULL:
+        return ERROR_NULL
+    h.decoder.supervised = supervised != 0
+    return OK
 
 
 cdef public Status bcimod_pause(Handle* h) noexcept nogil:

@@ -100,6 +100,7 @@ static void decode(bcimod_decoder *decoder, size_t variant) {
     float *signal = malloc(values * sizeof *signal);
     uint32_t noise = 1;
     bcimod_set_clock(decoder, variant & 1 ? BCIMOD_CLOCK_SELF_PACED : BCIMOD_CLOCK_TRIAL);
+    bcimod_set_supervised(decoder, variant & 4);
     bcimod_set_input(decoder, info->sfreq, info->channels, info->channel_count);
     for (int i = 0; i < 10; i++) {
         bcimod_event cue = {5, i == 0 ? "trial" : info->cues[info->cue_count - 1]};
@@ -113,6 +114,9 @@ static void decode(bcimod_decoder *decoder, size_t variant) {
         }
         WORKS(bcimod_process(decoder, &block, &result, trials, 2));
         EXPECT(isfinite(result.decision.score) && result.decision.label < info->class_count);
+        double control[BCIMOD_MAX_CLASSES];
+        WORKS(bcimod_get_control(decoder, control, info->class_count));
+        EXPECT(isfinite(control[0]));
         if (result.trial_count && variant & 2)
             WORKS(bcimod_feedback_label(decoder, BCIMOD_LAST_TRIAL, 1, NULL));
         else if (result.trial_count)
@@ -134,6 +138,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         opened++;
         variant = model[size - 1];
         decode(decoder, variant);
+        size = bcimod_get_info(decoder)->state_size; /* an older model gains entries */
+        model = realloc(model, size);
         WORKS(bcimod_save_memory(decoder, model, size));
         bcimod_status status = bcimod_clone(decoder, &copy);
         EXPECT(status == BCIMOD_OK || status == BCIMOD_ERROR_MEMORY);

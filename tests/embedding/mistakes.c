@@ -50,6 +50,8 @@ static void null_pointers(const char *path) {
     BLOCK_REFUSED(NULL, b.data = NULL);
     BLOCK_REFUSED(NULL, (b.events = NULL, b.event_count = 1));
     BLOCK_REFUSED(NULL, (b.events = &(bcimod_event){0, NULL}, b.event_count = 1));
+    double control[2];
+    int32_t cue;
     REFUSED(NULL, bcimod_channel_flags(NULL, flags, 9));
     REFUSED(NULL, bcimod_channel_flags(d, NULL, 9));
     REFUSED(NULL, bcimod_feedback_label(NULL, 0, 0, NULL));
@@ -59,6 +61,16 @@ static void null_pointers(const char *path) {
     REFUSED(NULL, bcimod_resume(NULL));
     REFUSED(NULL, bcimod_new_run(NULL));
     REFUSED(NULL, bcimod_reset(NULL));
+    REFUSED(NULL, bcimod_set_supervised(NULL, 1));
+    REFUSED(NULL, bcimod_set_control(NULL, 1, 0));
+    REFUSED(NULL, bcimod_get_control(NULL, control, 2));
+    REFUSED(NULL, bcimod_get_control(d, NULL, 2));
+    REFUSED(NULL, bcimod_get_cue(NULL, 0, &cue));
+    REFUSED(NULL, bcimod_get_cue(d, 0, NULL));
+    REFUSED(SIZE, bcimod_get_control(d, control, 3));
+    REFUSED(VALUE, bcimod_set_control(d, -1, 0));
+    REFUSED(VALUE, bcimod_set_control(d, 1, NAN));
+    REFUSED(TRIAL, bcimod_get_cue(d, 1000, &cue));
     bcimod_close(NULL);
 }
 

@@ -43,6 +43,8 @@ static void *play(void *argument) {
         uint32_t flags[9];
         WORKS(bcimod_process(j->decoder, &block, &result, &trial, 1));
         WORKS(bcimod_channel_flags(j->decoder, flags, 9));
+        double control[BCIMOD_MAX_CLASSES];
+        WORKS(bcimod_get_control(j->decoder, control, bcimod_get_info(j->decoder)->class_count));
         EXPECT(isfinite(result.decision.score));
         j->sum += result.decision.score;
         j->flags |= result.flags;

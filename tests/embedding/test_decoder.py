@@ -37,10 +37,16 @@ def play_both(ours, theirs, played):
     for block, events in played:
         (result, trials), out = ours.process(block, events), theirs.process(block, events)
         assert_same(result.decision, out, classes)
+        control = np.full(len(classes), np.nan)
+        ours.call("get_control", control, len(classes))
+        assert control.tolist() == out.control.tolist()
         assert result.flags == sum(1 << FLAGS.index(flag.split(":")[0]) for flag in out.flags)
         for trial, expected in zip(trials, out.trials, strict=True):
             assert (trial.id, trial.sample) == (expected.id, expected.sample)
             assert_same(trial.decision, expected, classes)
+            cue = c.c_int32(-2)
+            ours.call("get_cue", trial.id, c.byref(cue))
+            assert [*classes, None][cue.value] == expected.cue
             decided += 1
             if trial.id % 3 == 0:
                 assert ours.feedback(error=0.8) == theirs.feedback(error=0.8)
@@ -60,6 +66,14 @@ def test_every_pipeline_and_sequential_rule_decides_and_learns_as_in_python(name
 def test_each_cpu_path_is_that_of_python(isa, name):
     ours, theirs = pair(name)
     assert ours.info.isa.decode() == isa
+    play_both(ours, theirs, blocks(session(2)))
+
+
+def test_supervision_and_the_control_settings_are_those_of_python():
+    given = {"supervised": True, "control_gain": 3.0, "control_smoothing": 1.5}
+    ours, theirs = CDecoder(model_of("auto")._to_bytes()), bcimod.Decoder(model_of("auto"), **given)
+    ours.call("set_supervised", 1)
+    ours.call("set_control", 3.0, 1.5)
     play_both(ours, theirs, blocks(session(2)))
 
 

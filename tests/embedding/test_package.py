@@ -19,6 +19,7 @@ SYMBOLS = """
     ar_spectrum burg channel_flags clone close cmac_step error_text feedback_error feedback_label
     get_info new_run open open_memory pause pmean_step process reset resume rolling_pca_step save
     save_memory set_clock set_input sherman_morrison version workspace_close workspace_open
+    get_control get_cue set_control set_supervised
 """
 PUBLIC = {f"bcimod_{name}" for name in SYMBOLS.split()}
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads an ELF library")

@@ -46,6 +46,16 @@ int main(int argc, char **argv) {
     crowded.event_count = 300;
     const bcimod::Trials trials = moved.process(crowded).trials;
     EXPECT(trials.size() == 300 && trials.end()[-1].id == 299);
+    EXPECT(moved.cue() == -1 && moved.cue(44) == -1);
+    REFUSED(TRIAL, thrown([&] { moved.cue(43); }));
+    EXPECT(moved.control(1) != 0 && moved.control(0) * moved.control(1) < 0);
+    REFUSED(VALUE, thrown([&] { moved.control(2); }));
+
+    moved.set_supervised(true);
+    moved.set_control(0, 0);
+    moved.new_run();
+    moved.process(whole);
+    EXPECT(moved.cue() >= 0 && moved.control(1) == 0 && !moved.feedback_error(0.9));
 
     recording_free(&run);
     puts("ok");
