@@ -7,6 +7,7 @@ from scipy.stats import binomtest, rankdata
 
 from bcimod.common.arrays import Floats
 from bcimod.evaluation import Document
+from bcimod.evaluation.cursor import OUTCOMES, STEERINGS
 from bcimod.evaluation.methods import OPTIMAL_BIAS
 
 MEANS = ("accuracy", "block_accuracy", "kappa", "mse", "mutual_information", "slope")
@@ -48,11 +49,20 @@ def _means(results: list[Document]) -> Document:
     for key in MEANS:
         values = [each[key] for each in results if each[key] is not None]
         summary[key] = np.mean(values) if values else None
+    cursors = [each["cursor"] for each in results if each["cursor"]]
+    summary["cursor"] = _mean_outcomes(cursors) if cursors else None
     accuracies = [each["accuracy"] for each in results]
     summary["accuracy_sd"] = np.std(accuracies, ddof=1) if len(results) > 1 else None
     tested = [each["p_value"] < ALPHA for each in results if each["p_value"] is not None]
     summary["above_chance"] = sum(tested) if tested else None
     return summary
+
+
+def _mean_outcomes(cursors: list[Document]) -> Document:
+    return {
+        steering: {name: np.mean([each[steering][name] for each in cursors]) for name in OUTCOMES}
+        for steering in STEERINGS
+    }
 
 
 def signed_rank(gains: Floats) -> float:

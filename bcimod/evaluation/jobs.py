@@ -11,6 +11,7 @@ from bcimod.calibration.session import Cues
 from bcimod.common.arrays import Mask
 from bcimod.errors import Notice, warn
 from bcimod.evaluation import Document, baselines
+from bcimod.evaluation.cursor import cursor_trials
 from bcimod.evaluation.diagnostics import ArDiagnostics, CspDiagnostics
 from bcimod.evaluation.measures import measure
 from bcimod.evaluation.methods import NORMALIZER, OPTIMAL_BIAS, STATIC, Method
@@ -75,18 +76,21 @@ def score(recordings: Recordings, method: Method, protocol: Protocol) -> Finding
     replay = partial(
         follow, model, clock=method.clock, feedback=method.feedback, seed=protocol.seed
     )
-    trace = replay(test, protocol.block)
+    trace = replay(test, protocol.block, control=True)
+    seconds, scale = protocol.block / model.sfreq, model._score_scale
+    cursor = {"cursor": cursor_trials(trace, seconds, scale)}
 
     def result(full: Trace, on_part: Callable[[Mask], Trace]) -> Document:
         cued = method.clock == "trial"  # or else it would still learn from the removed trials
         return measure(full, model.classes) | {
             "removal": removal_curve(full, on_part, protocol.seed) if cued else None,
             "calibration": model.calibration,
+            "cursor": None,
         }
 
     if method.name != STATIC:
         found = result(trace, lambda kept: replay(with_only(test, trace, kept), LONG_BLOCK))
-        return Findings({method.name: found})
+        return Findings({method.name: found | cursor})
 
     if damaged := int((~trace.ok).sum()):
         warn(
@@ -97,11 +101,10 @@ def score(recordings: Recordings, method: Method, protocol: Protocol) -> Finding
     def corrected(correct: Callable[[Trace], Trace]) -> Document:
         return result(correct(trace), lambda kept: correct(trace.keeping(kept)))
 
-    seconds, scale = protocol.block / model.sfreq, model._score_scale
     untestable = {"p_value": None, "kappa_p_value": None}
     return Findings(
         {
-            STATIC: result(trace, trace.keeping),
+            STATIC: result(trace, trace.keeping) | cursor,
             NORMALIZER: corrected(lambda static: baselines.normalizer(static, seconds, scale)),
             OPTIMAL_BIAS: corrected(baselines.optimal_bias) | untestable,
         }

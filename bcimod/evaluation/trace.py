@@ -41,6 +41,7 @@ class Trace:
     trials: Decisions
     blocks: Decisions
     owners: Indices  # the trial of each block
+    control: Floats | None = None  # blocks x classes, if the decoder's control signal was kept
 
     @property
     def correct(self) -> Mask:
@@ -79,6 +80,8 @@ def follow(
     clock: str = "trial",
     feedback: Feedback = None,
     seed: int = 0,
+    *,
+    control: bool = False,
 ) -> Trace:
     """Play the recordings in a row to one fresh decoder.
 
@@ -87,7 +90,7 @@ def follow(
     """
     delay = int(model._number("trial.end"))
     reach = max(int(model._number("trial.span") - model._number("block.span")), block)
-    decoder = Decoder(model, ch_names=model._needed, clock=clock)
+    decoder = Decoder(model, ch_names=model._needed, clock=clock, control_gain=float(control))
     trials: list[Trial] = []
     blocks: list[Output] = []
     facts, owners = [], []
@@ -112,6 +115,7 @@ def follow(
         _decisions(trials, len(model.classes)),
         _decisions(blocks, len(model.classes)),
         np.array(owners, np.intp),
+        np.reshape([out.control for out in blocks], (-1, len(model.classes))) if control else None,
     )
 
 

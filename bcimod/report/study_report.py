@@ -58,6 +58,9 @@ def write_report(
         page.table(table.summary_rows(document), colours),
         page.note(" ".join(table.summary_notes(document))),
         comparison,
+        page.tag("h2", "The cursor"),
+        page.note(table.CURSOR_NOTE),
+        page.table(table.cursor_rows(document), colours),
     ]
     if alone:
         name = subjects[0]["name"]

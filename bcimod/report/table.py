@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 from bcimod.evaluation import Document
 from bcimod.evaluation.comparison import ALPHA
+from bcimod.evaluation.cursor import OUTCOMES, STEERINGS
 
 Rows = list[list[str]]  # the first is the heading
 
 NOTHING = "-"
+CURSOR_NOTE = "Per cent of simulated cursor trials that hit / miss / time out, by what steers:"
 TESTS = {
     "wilcoxon": "Wilcoxon's signed-rank test across subjects",
     "mcnemar": "McNemar's exact test across trials",
@@ -88,6 +90,18 @@ def summary_notes(document: Document) -> list[str]:
     return notes
 
 
+def cursor_rows(document: Document) -> Rows:
+    rows = [["Method", "Uses", "Control", "Scaled score", "Normalizer"]]
+    for method in document["methods"]:
+        if cursor := method["cursor"]:
+            cells = [
+                " / ".join(shown(cursor[steering][name], ".0f", 100) for name in OUTCOMES)
+                for steering in STEERINGS
+            ]
+            rows.append([method["name"], told(method), *cells])
+    return rows
+
+
 def failure_lines(document: Document) -> list[str]:
     lines = []
     for each in document["failures"]:
@@ -110,6 +124,7 @@ def extent(document: Document) -> str:
 
 def as_text(document: Document) -> str:
     lines = [extent(document), "", *_aligned(summary_rows(document)), "", *summary_notes(document)]
+    lines += ["", CURSOR_NOTE, "", *_aligned(cursor_rows(document))]
     return "\n".join(map(printable, lines))
 
 
