@@ -32,6 +32,7 @@ static inline char *recording_line(char **rest, const char *path) {
     char *line = *rest, *end = strchr(line, '\n');
     recording_require(end != NULL, path);
     *end = '\0';
+    if (end > line && end[-1] == '\r') end[-1] = '\0'; /* as a Windows editor leaves it */
     *rest = end + 1;
     return line;
 }

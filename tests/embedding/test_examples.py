@@ -119,7 +119,7 @@ def simulated(tmp_path):
 @pytest.mark.parametrize("example", ["host", "cpp_host", "client"])
 def test_a_missing_channel_is_named(example, simulated, request, tmp_path):
     model, text = simulated
-    text.write_text(text.read_text().replace("\nCz\n", "\nPz\n"))
+    text.write_text(text.read_text().replace("\nCz\n", "\nPz\n"), newline="\r\n")
     program = request.getfixturevalue(example)
     with pytest.raises(AssertionError, match="missing channel Cz; found C3, C4, Pz"):
         decide(program, model, tmp_path / "adapted", text)
