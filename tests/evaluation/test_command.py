@@ -14,6 +14,7 @@ from bcimod.evaluation.subjects import find_subjects
 from bcimod.evaluation.workers import Failure, start_workers
 from bcimod.report import table
 from tests.evaluation.support import CLASSES, document, evaluate, save, small
+from tests.wine import skip_under_wine
 
 METHODS = ("--methods", "pmean", "cmac:feedback=2.5,5")
 
@@ -183,6 +184,7 @@ def test_processes_give_the_same_and_one_that_dies_is_reported(study, found):
     assert isinstance(result, Failure)
 
 
+@skip_under_wine("Dask waits forever for the coarse ticks of Windows' clock")
 def test_a_cluster_gives_the_same(study, found):
     distributed = pytest.importorskip("distributed")
     loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
