@@ -48,7 +48,7 @@ def endure(options, spoil, from_the_start, updates):
     lda = AdaptiveLDA(shrinkage=None, **options).fit(spoil(x) if from_the_start else x, y)
     x, y = healthy(updates, 1)
     x = spoil(x)
-    labelled = RULES[options["rule"]].uses == "labels"
+    labelled = RULES[options["rule"]].needs == "labels"
     for point, label in zip(x, y.tolist() if labelled else [None] * updates, strict=True):
         lda.update(point, label)
     check_working(lda, x[:2000], y[:2000])
@@ -74,6 +74,6 @@ def test_the_largest_value_that_is_accepted_leaves_the_state_finite(rule, size):
     lda = AdaptiveLDA(rule, first_trials=4).fit(x * size / 20, y)
     for step in range(6):
         point = np.full(4, (-1) ** step * 1e100) if step < 3 else x[step] * size / 20
-        lda.update(point, label=step % 2 if RULES[rule].uses == "labels" else None, error=0.3)
+        lda.update(point, label=step % 2 if RULES[rule].needs == "labels" else None, error=0.3)
     state = [value for value in lda._state().values() if isinstance(value, np.ndarray)]
     assert np.isfinite(np.concatenate(state)).all()

@@ -34,7 +34,7 @@ def test_the_decoder_learns_as_the_estimator_does(rule, options, calibrated, day
     model = calibrated(rule, **options)
     lda = bcimod.AdaptiveLDA(rule, first_trials=10, bags=3, swap_delay=2, **options)
     lda.fit(features(model, day_one), [name for _, name in day_one.events])
-    labelled = RULES[rule].uses == "labels" or "teacher" in options
+    labelled = RULES[rule].needs == "labels" or "teacher" in options
     expected = []
     for x, (_, name) in zip(features(model, day_two), day_two.events, strict=True):
         expected.extend(lda.decision_function([x]))
@@ -83,7 +83,7 @@ def test_cues_leak_no_labels(rule, calibrated, day_two):
     events = [(sample, "left") for sample, _ in day_two.events]
     wrong = bcimod.Recording(day_two.data, day_two.sfreq, day_two.ch_names, events)
     first, second = (scores(bcimod.Decoder(calibrated(rule)), r, ALL) for r in (day_two, wrong))
-    assert np.array_equal(first, second) == (RULES[rule].uses != "labels")
+    assert np.array_equal(first, second) == (RULES[rule].needs != "labels")
 
 
 @every_rule
@@ -102,7 +102,7 @@ def test_feedback_that_cannot_be_used_changes_nothing(rule, calibrated, day_two)
             decoder.feedback(**given)
     assert decoder.state()._to_bytes() == before
     used = decoder.feedback(error=0.9)
-    assert used == (RULES[rule].uses == "errors") == (decoder.state()._to_bytes() != before)
+    assert used == (RULES[rule].needs == "errors") == (decoder.state()._to_bytes() != before)
 
 
 @pytest.mark.parametrize("rule", ["supervised", "alda", "iwlda"])

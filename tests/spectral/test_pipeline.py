@@ -93,7 +93,7 @@ def test_each_rule_acts_as_it_does_on_the_z_scores(normaliser, rule):
     expected = []
     for x, (_, name) in zip(z[40:], day(2).events, strict=True):
         expected.append(lda.decision_function([x])[0])
-        lda.update(x, label=None if RULES[rule].uses == "nothing" else name == "right")
+        lda.update(x, label=None if RULES[rule].needs == "nothing" else name == "right")
     calibrated = model(normaliser=normaliser, adapt=rule, classifier="lda", **size)
     scores = bcimod.replay(calibrated, day(2), 999, feedback="labels").scores
     np.testing.assert_allclose(scores, expected, rtol=1e-5, atol=1e-5)
