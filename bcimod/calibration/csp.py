@@ -14,6 +14,7 @@ from bcimod.calibration.spatial import (
     common_spatial_patterns,
     csp_front_end,
     reject_by_variance,
+    trace_normalised,
     trial_covariances,
 )
 from bcimod.classifiers.covariate_shift import sub_window_features
@@ -111,7 +112,7 @@ class _CspFit:
             kept, self.channels = reject_by_variance(self._matrices(trials), csp.labels[trials])
             trials = trials[kept]
         self.trials = trials
-        matrices, y = self._matrices(trials), self._classes(trials)
+        matrices, y = trace_normalised(self._matrices(trials)), self._classes(trials)
         means = np.array([matrices[y == k].mean(axis=0) for k in range(len(choice.classes))])
         self.covariance = means.mean(axis=0)
         self.filters = common_spatial_patterns(means, csp.options.filters)

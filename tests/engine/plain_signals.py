@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal
 
 import bcimod
+from bcimod.calibration import spatial
 from tests.engine.support import SFREQ
 
 TRIAL = 4 * SFREQ  # samples from one cue to the next
@@ -25,8 +26,8 @@ def scale(recording, channel, trials, factor):
 
 
 def band_pass(data, band):
-    sos = signal.butter(4, band, "bandpass", output="sos", fs=SFREQ)
-    return signal.sosfilt(sos, data - data[:, :1])
+    """By SciPy, with the sections that test_mains.py holds to their specification."""
+    return signal.sosfilt(spatial.band_pass(*band, SFREQ), data - data[:, :1])
 
 
 def covariances(data, recording, start=80, length=480):

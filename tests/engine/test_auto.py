@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import signal, special
+from scipy import special
 
 import bcimod
 from bcimod.model import model_file
+from tests.engine.plain_signals import band_pass
 from tests.engine.support import CLASSES, altered, day, learned, model_of, stream, trials_of
 
 
@@ -21,12 +22,9 @@ class Reference:
         filters = e["bank.filters"].reshape(6, -1, len(recording.data))
         self.size = filters.shape[1]
         bands = [(8, 11), (11, 14), (14, 19), (19, 26), (26, 35), (8, 30)]
-        data = recording.data - recording.data[:, :1]
         self.signal = np.array(
             [
-                signal.sosfilt(
-                    signal.butter(4, band, "bandpass", output="sos", fs=160), rows @ data
-                )
+                band_pass(rows @ recording.data, band)
                 for rows, band in zip(filters, bands, strict=True)
             ]
         )

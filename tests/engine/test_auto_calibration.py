@@ -77,7 +77,7 @@ def test_an_erratic_channel_is_left_out():
 def test_the_bands_are_stretched_over_the_range_that_is_asked_for():
     train = noise(2, 20)
     scale(train, 0, range(1, 20, 2), 4)
-    train = altered(train, band_pass(train.data, (48, 56)) + noise(2, 20, seed=1).data)
+    train = altered(train, band_pass(train.data, (40, 46)) + noise(2, 20, seed=1).data)
     assert calibrated(train, band=(8, 60)).calibration["accuracy"] == 1
 
 

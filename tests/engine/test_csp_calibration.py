@@ -18,6 +18,8 @@ def test_the_filters_are_the_outer_eigenvectors_of_each_class_against_all(classe
     train = day(1, 18, channels=6, classes=classes)
     labels = np.array([name for _, name in train.events])
     matrices = covariances(band_pass(train.data, (8, 30)), train)
+    variance = np.diagonal(matrices, axis1=1, axis2=2)
+    matrices /= np.mean(variance / np.median(variance, axis=0), axis=1)[:, None, None]
     means = [matrices[labels == name].mean(axis=0) for name in np.unique(labels)]
     total = np.mean(means, axis=0)
     expected = np.hstack([eigh(mean, total)[1][:, [0, -1]] for mean in means[:contrasts]])
@@ -27,10 +29,13 @@ def test_the_filters_are_the_outer_eigenvectors_of_each_class_against_all(classe
     assert len(found) == 2 * contrasts
 
 
-def test_a_channel_in_smaller_units_counts_as_much():
+@pytest.mark.parametrize("gain", [1e-6, 30, 1e6])
+@pytest.mark.parametrize("channel", [0, 3])
+def test_the_gain_of_a_channel_changes_nothing(channel, gain):
     train = noise(5, 20, effect=1.5)
-    small = altered(train, train.data * np.c_[[1e-6, 1, 1, 1, 1]])
-    usual, found = (bcimod.replay(calibrated(r), [r], 800).scores for r in (train, small))
+    scaled = altered(train)
+    scaled.data[channel] *= gain
+    usual, found = (bcimod.replay(calibrated(r), [r], 800).scores for r in (train, scaled))
     np.testing.assert_allclose(found, usual, rtol=1e-6)
 
 
@@ -42,10 +47,26 @@ def test_a_channel_that_is_often_loud_or_faint_is_left_out(factor):
     assert calibrated(train, reject=False).calibration["channels_left_out"] == []
 
 
-def test_many_loud_channels_are_another_kind_of_sensor_and_are_kept():
+def test_many_erratic_channels_are_all_kept():
     train = noise(5, 20)
-    train.data[3:] *= 1000
+    scale(train, slice(3, None), range(0, 20, 3), 5)
     assert calibrated(train).calibration["channels_left_out"] == []
+
+
+@pytest.mark.parametrize("gain", [1e-3, 1e3])
+@pytest.mark.parametrize(("effect", "left_out"), [(1, ["S0"]), (1.5, [])])
+def test_a_channel_unrelated_to_the_others_and_to_the_task_is_left_out(gain, effect, left_out):
+    train = noise(6, 20, effect=effect)
+    train.data[2:] += 2 * train.data[1]
+    train.data[0] *= gain
+    assert calibrated(train).calibration["channels_left_out"] == left_out
+
+
+def test_loud_trials_do_not_take_the_filters_from_the_class_effect():
+    train = noise(8, effect=1.3)
+    scale(train, 3, [1], 6)
+    filters = calibrated(train, filters=1, reject=False)._entries["bank.filters"].reshape(2, 8)
+    assert np.abs(filters[0]).argmax() == 0
 
 
 def test_a_strong_class_effect_is_no_reason_to_leave_anything_out():
