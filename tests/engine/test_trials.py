@@ -158,7 +158,8 @@ def test_a_label_is_an_error_signal_of_certainty():
 
 
 def test_feedback_finds_its_trial_by_id():
-    decoders = [bcimod.Decoder(model_of("supervised")) for _ in range(2)]
+    """The rule learns from one of two trials. The control signal's scale would take in both."""
+    decoders = [bcimod.Decoder(model_of("supervised"), control_gain=0) for _ in range(2)]
     decoders[0].process(DATA[:, :900], [(100, "trial"), (300, "trial")])
     assert decoders[0].feedback(label="right", trial=np.int8(0))
     decoders[0].new_run()
