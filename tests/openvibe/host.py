@@ -227,9 +227,9 @@ class Player:
 
     def idle_until(self, condition):
         """Call the box with the player's time standing still, while the world moves on."""
-        deadline = time.monotonic() + 60
+        deadline = time.perf_counter() + 60
         while not condition():
-            assert time.monotonic() < deadline, self.log
+            assert time.perf_counter() < deadline, self.log
             self._process()
             time.sleep(0.002)
 

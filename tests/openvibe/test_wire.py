@@ -1,6 +1,7 @@
 """Our MessagePack and ZMTP, against the real libraries and the real server."""
 
 import contextlib
+import itertools
 import socket
 import time
 
@@ -11,6 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bcimod.plugins.openvibe.box import wire
+
+GREETING = (b"\xff" + bytes(8) + b"\x7f\x03\x01NULL").ljust(64, b"\0")
+READY = b"\x04\x1c\x05READY\x0bSocket-Type\0\0\0\x06ROUTER"
 
 
 def values(integers):
@@ -28,7 +32,7 @@ def connect(endpoint):
 
 
 def receive(connection):
-    return connection.receive(time.monotonic() + 60)
+    return connection.receive(time.perf_counter() + 60)
 
 
 @contextlib.contextmanager
@@ -70,8 +74,25 @@ def test_we_read_every_width_of_length(size):
     assert wire.unpack(msgpack.packb(value, use_single_float=True)) == value
 
 
+@pytest.mark.parametrize("size", [0, 1, 2, 3, 4, 8, 16, 255, 256, 65536])
+def test_extension_values_are_skipped(size):
+    value = {"new": [msgpack.ExtType(5, bytes(size)), msgpack.Timestamp(1)], "seq": 7}
+    assert wire.unpack(msgpack.packb(value)) == {"new": [None, None], "seq": 7}
+
+
 @pytest.mark.parametrize(
-    "data", [b"", b"\xc1", b"\xa3ab", b"\x92\x01", b"\x01\x02", b"\x81\x90\x01", b"\x91" * 9999]
+    "data",
+    [
+        b"",
+        b"\xc1",
+        b"\xa3ab",
+        b"\xd5\5a",
+        b"\x92\x01",
+        b"\x01\x02",
+        b"\x81\x90\x01",
+        b"\x91" * 9999,
+    ],
+    ids=range(8),
 )
 def test_broken_msgpack_is_a_value_error(data):
     with pytest.raises(ValueError, match="MessagePack"):
@@ -90,7 +111,7 @@ def test_the_real_server_answers_short_and_long_requests(server, recording):
         for seq, request in enumerate(requests):
             connection.send({"client": "wire test", "seq": seq, **request})
         opened, block, refusal, closed = (receive(connection) for _ in requests)
-        assert connection.receive(time.monotonic()) is None
+        assert connection.receive(time.perf_counter()) is None
     assert opened["model"]["ch_names"] == recording.ch_names
     assert block["proba"] == [0.5, 0.5]
     assert refusal["error"] == "unknown_op"
@@ -99,21 +120,37 @@ def test_the_real_server_answers_short_and_long_requests(server, recording):
 
 def test_bytes_may_come_one_at_a_time_and_a_ping_is_answered():
     message = {"text": "x" * 300}
-    body, ready = msgpack.packb(message), b"\x05READY\x0bSocket-Type\0\0\0\x06ROUTER"
-    stream = (b"\xff" + bytes(8) + b"\x7f\x03\x01NULL").ljust(64, b"\0")
-    stream += bytes([4, len(ready)]) + ready + b"\x04\x09\x04PING\0\0id"
+    body = msgpack.packb(message)
+    stream = GREETING + READY + b"\x04\x09\x04PING\0\0id"
     stream += b"\x02" + len(body).to_bytes(8, "big") + body
     with raw_peer() as (connection, other):
         for byte in stream[:-1]:
             other.send(bytes([byte]))
-            assert connection.receive(time.monotonic()) is None
+            assert connection.receive(time.perf_counter()) is None
         other.send(stream[-1:])
         assert receive(connection) == message
-        connection.receive(time.monotonic())
+        connection.receive(time.perf_counter())
         heard = b""
         while b"PONG" not in heard:
             heard += other.recv(999)
     assert heard.endswith(b"\x04\x07\x04PONGid")
+
+
+@pytest.mark.parametrize("before", [b"", READY], ids=["in the handshake", "later"])
+def test_an_error_command_ends_the_connection(before):
+    with raw_peer() as (connection, other):
+        other.send(GREETING + before + b"\x04\x0a\x05ERROR\x03400")
+        with pytest.raises(wire.WrongPeer, match=r"refused the connection \(400\)"):
+            receive(connection)
+
+
+def test_a_coarse_monotonic_clock_does_not_cut_a_wait_short(monkeypatch):
+    ticks = itertools.count(step=1e9)  # on Windows it may jump 15.6 ms between any two looks
+    with raw_peer() as (connection, _), monkeypatch.context() as patch:
+        patch.setattr(time, "monotonic", lambda: next(ticks))
+        deadline = time.perf_counter() + 0.05
+        assert connection.receive(deadline) is None
+        assert time.perf_counter() >= deadline
 
 
 def test_a_server_with_keys_is_named_as_such():

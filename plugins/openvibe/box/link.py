@@ -118,11 +118,11 @@ class Link:
             self._queue = collections.deque([{"op": "close"}])
             self._sent_at = None
             with contextlib.suppress(OSError):
-                self._ask(time.monotonic() + min(self._settings.timeout, 1.0))
+                self._ask(time.perf_counter() + min(self._settings.timeout, 1.0))
         self._disconnect()
 
     def _work(self, answers: list[Answer]) -> None:
-        began = time.monotonic()
+        began = time.perf_counter()
         while self._queue and began >= self._retry_at:
             deadline = began + self._settings.timeout if self._patient else began
             reply = self._ask(deadline)
@@ -133,7 +133,7 @@ class Link:
                 return
             self._patient = True
             self._take(reply, answers)
-            if time.monotonic() > began + self._settings.timeout:
+            if time.perf_counter() > began + self._settings.timeout:
                 return
 
     def _ask(self, deadline: float) -> Message | None:
@@ -143,13 +143,13 @@ class Link:
         if self._sent_at is None:
             self._seq += 1
             self._connection.send(self._complete(self._queue[0]))
-            self._sent_at = time.monotonic()
+            self._sent_at = time.perf_counter()
         reply = self._connection.receive(deadline)
         while reply is not None and reply.get("seq") not in (self._seq, None):
             reply = self._connection.receive(deadline)
         if reply is not None:
             self._sent_at = None
-        elif time.monotonic() - self._sent_at > self._settings.timeout + _SILENCE:
+        elif time.perf_counter() - self._sent_at > self._settings.timeout + _SILENCE:
             raise TimeoutError
         return reply
 
@@ -226,7 +226,7 @@ class Link:
         self._queue = collections.deque([self._opening, {"op": "new_run"}])
         self._queued_samples = 0
         self._down, self._patient = True, False
-        self._retry_at = time.monotonic() + _RETRY
+        self._retry_at = time.perf_counter() + _RETRY
 
     def _disconnect(self) -> None:
         if self._connection is not None:

@@ -21,10 +21,12 @@ _CONSTANTS = {0xC0: None, 0xC2: False, 0xC3: True}
 _NUMBERS = dict(zip(range(0xCA, 0xD4), "fdBHIQbhiq"))
 _SIZED = {  # tag: the kind of value, and the format of its length
     **{0xC4 + step: ("bin", code) for step, code in enumerate("BHI")},
+    **{0xC7 + step: ("ext", code) for step, code in enumerate("BHI")},
     **{0xD9 + step: ("str", code) for step, code in enumerate("BHI")},
     **{0xDC + step: ("array", code) for step, code in enumerate("HI")},
     **{0xDE + step: ("map", code) for step, code in enumerate("HI")},
 }
+_FIXED_EXTENSIONS = {0xD4 + step: 1 << step for step in range(5)}  # tag: length
 
 _GREETING = (b"\xff" + bytes(8) + b"\x7f\x03\x00NULL").ljust(64, b"\0")
 # Only this much goes first. A server with keys would hang up on the rest before it had said so.
@@ -64,7 +66,10 @@ def pack(value: object) -> bytes:
 
 
 def unpack(data: bytes) -> Any:
-    """The one value in `data`. Raises ValueError for anything else, extension types included."""
+    """The one value in `data`. Raises ValueError for anything else.
+
+    An extension value reads as None. Protocol 1 has none, but a key that is new to us may.
+    """
     try:
         value, end = _unpack(data, 0)
     except (LookupError, TypeError, RecursionError, struct.error) as error:
@@ -90,9 +95,13 @@ def _unpack(data: bytes, at: int) -> tuple[Any, int]:
         kind, length = "map" if tag < 0x90 else "array", tag & 0x0F
     elif tag < 0xC0:
         kind, length = "str", tag & 0x1F
+    elif tag in _FIXED_EXTENSIONS:
+        kind, length = "ext", _FIXED_EXTENSIONS[tag]
     else:
         kind, code = _SIZED[tag]
         length, at = _number(code, data, at)
+    if kind == "ext":
+        return None, at + 1 + length  # a byte for its type comes before its data
     if kind in ("bin", "str"):
         raw = data[at : at + length]
         return raw.decode() if kind == "str" else raw, at + length
@@ -146,13 +155,16 @@ class Connection:
         (self._outgoing if self._ready else self._held).extend(_frame(0, pack(message)))
 
     def receive(self, deadline: float) -> Message | None:
-        """The next message, or None if there is none by `deadline` on `time.monotonic`."""
+        """The next message, or None if there is none by `deadline` on `time.perf_counter`.
+
+        On Windows `time.monotonic` ticks only every 15.6 ms, which is too coarse for a deadline.
+        """
         last_look = False
         while True:
             message = self._next_message()
             if message is not None or last_look:
                 return message
-            wait = deadline - time.monotonic()
+            wait = deadline - time.perf_counter()
             last_look = wait <= 0
             self._transfer(max(wait, 0.0))
 
@@ -226,5 +238,8 @@ class Connection:
             self._outgoing += self._held
             self._held.clear()
             self._ready = True
+        elif command.startswith(b"\x05ERROR"):
+            reason = command[7:].decode("ascii", "replace")  # after a byte for its length
+            raise WrongPeer(f"it refused the connection ({reason or 'no reason given'})")
         elif command.startswith(b"\x04PING"):
             self._outgoing += _frame(_COMMAND, b"\x04PONG" + command[7:])
