@@ -82,11 +82,11 @@ class Document:
         _add_attributes(node, {_PROTOTYPE: box.prototype, **place, **box.attributes})
         return box
 
-    def link(self, source: Box, target: Box, *types: str) -> None:
-        """Join the first output and the first input of each of these stream types."""
-        for kind in types:
-            output = [port.type for port in source.outputs].index(kind)
-            index = _input_for(target, kind)
+    def link(self, source: Box, target: Box, *outputs: str | Port) -> None:
+        """Join each of these outputs to the first input that fits. A type means its first port."""
+        for wanted in outputs:
+            output = next(n for n, port in enumerate(source.outputs) if wanted in (port, port.type))
+            index = _input_for(target, source.outputs[output].type)
             name = f"link to {target.name} {index}"
             node = _append(self._root, "Links", "Link", Identifier=identifier(name))
             ends = ET.SubElement(node, "Source"), ET.SubElement(node, "Target")

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Literal
@@ -11,7 +12,8 @@ from typing import Literal
 from bcimod.common.files import PathLike, read_bytes, write_atomically
 from bcimod.errors import Error
 from bcimod.plugins.openvibe import scenarios
-from bcimod.plugins.openvibe.box.settings import SettingError, split_endpoint
+from bcimod.plugins.openvibe.box.settings import DEFAULTS, SettingError, split_endpoint
+from bcimod.plugins.openvibe.cues import LEFT_AND_RIGHT, Cue
 
 Outcome = Literal["written", "unchanged", "kept"]
 
@@ -19,16 +21,27 @@ _MANIFEST = ".bcimod-openvibe.json"  # the digest of each file as we last wrote 
 _VERSION = 1
 # OpenViBE expands or drops the first four in a setting, and XML cannot hold the rest.
 _UNUSABLE = re.compile(r"[${}\\\x00-\x1f\ud800-\udfff]")
+# How a CSV file begins, if it holds a signal in the only style that OpenViBE's reader plays.
+_PLAYABLE_CSV = re.compile(rb"Time:[0-9]+Hz,Epoch,")
+_HEADING_BYTES = 64
+_MAJOR_VERSIONS = (3, 4)
 
 
-def write(folder: PathLike, server: str, recording: PathLike | None = None) -> dict[str, Outcome]:
+def write(
+    folder: PathLike,
+    server: str,
+    recording: PathLike | None = None,
+    cues: Sequence[Cue] = LEFT_AND_RIGHT,
+    learning: str = DEFAULTS["Learning"],
+) -> dict[str, Outcome]:
     """Bring `folder` up to date. A file that differs from what was written last time is kept."""
     home = Path(os.path.abspath(folder))
     try:
         split_endpoint(server)
     except SettingError as error:
         raise Error(str(error)) from None
-    files = _contents(server, _as_setting(home), _recording(recording))
+    values = DEFAULTS | {"Server": server, "Classes": _classes(cues), "Learning": learning}
+    files = _contents(values, cues, _as_setting(home), _recording(recording))
     try:
         (home / scenarios.BOX_FOLDER).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -52,16 +65,29 @@ def write(folder: PathLike, server: str, recording: PathLike | None = None) -> d
     return outcomes
 
 
-def _contents(server: str, folder: str, recording: str) -> dict[str, bytes]:
+def _contents(
+    values: Mapping[str, str], cues: Sequence[Cue], folder: str, recording: str
+) -> dict[str, bytes]:
     box = resources.files("bcimod.plugins.openvibe.box")
-    sources = sorted(item.name for item in box.iterdir() if item.name.endswith(".py"))
+    sources = sorted(item.name for item in box.iterdir() if item.name.endswith((".py", ".lua")))
     return {
-        "graz-3.xml": scenarios.graz(server, 3),
-        "graz-4.xml": scenarios.graz(server, 4),
-        "replay.xml": scenarios.replay(server, recording),
-        "bcimod.mxb": scenarios.metabox(server, folder),
+        **{f"acquire-{n}.xml": scenarios.acquire(cues, n) for n in _MAJOR_VERSIONS},
+        **{f"test-{n}.xml": scenarios.rehearsal(values, cues, n) for n in _MAJOR_VERSIONS},
+        **{f"graz-{n}.xml": scenarios.graz(values, cues, n) for n in _MAJOR_VERSIONS},
+        "replay.xml": scenarios.replay(values, recording),
+        "bcimod.mxb": scenarios.metabox(values, folder),
         **{f"{scenarios.BOX_FOLDER}/{name}": (box / name).read_bytes() for name in sources},
     }
+
+
+def _classes(cues: Sequence[Cue]) -> str:
+    """The box's Classes setting. Without names, it fits any model of left and right."""
+    if cues is LEFT_AND_RIGHT:
+        return DEFAULTS["Classes"]
+    for cue in cues:
+        if "," in cue.name or _UNUSABLE.search(cue.name):
+            raise Error(f"OpenViBE's settings cannot hold the class name {cue.name!r}")
+    return ", ".join(f"{cue.name}={cue.code}" for cue in cues)
 
 
 def _recording(path: PathLike | None) -> str:
@@ -72,7 +98,24 @@ def _recording(path: PathLike | None) -> str:
         raise Error(f"the replay scenario plays .ov and .csv files, not {path}")
     if not os.path.isfile(file):
         raise Error(f"there is no file {path}")
+    if file.suffix.lower() == ".csv":
+        _check_playable(path)
     return _as_setting(file)
+
+
+def _check_playable(path: PathLike) -> None:
+    try:
+        with open(path, "rb") as file:
+            heading = file.readline(_HEADING_BYTES)
+    except OSError as error:
+        raise Error(f"cannot read {path}: {error.strerror}") from error
+    if heading and not _PLAYABLE_CSV.match(heading):
+        old = heading.startswith(b"Time (s)")
+        cause = "is in the old CSV style" if old else "is not a signal as OpenViBE writes it"
+        raise Error(
+            f"OpenViBE cannot play {path}, which {cause}; give an .ov file, "
+            "or a .csv file that begins like 'Time:512Hz,Epoch,'"
+        )
 
 
 def _as_setting(path: Path) -> str:

@@ -7,6 +7,7 @@ from bcimod.plugins.openvibe.document import Box, Port, Setting
 
 _SIGNAL = Port(ov.SIGNAL, "Signal")
 _STIMULATIONS = Port(ov.STIMULATIONS, "Stimulations")
+BAR = Port(ov.MATRIX, "Graz bar")
 _STOP = "OVTK_StimulationId_ExperimentStop"
 
 # Attributes that let the Designer add and change a box's inputs, outputs and settings.
@@ -24,7 +25,7 @@ def python(name: str, script: str, settings: Sequence[Setting]) -> Box:
         "(0x5dc4f669, 0xd3fd4d63)",
         "(0x2a651510, 0xb4fad0d4)",
         inputs=[_SIGNAL, _STIMULATIONS],
-        outputs=[Port(ov.MATRIX, "Probabilities"), Port(ov.STIMULATIONS, "Decisions")],
+        outputs=[Port(ov.MATRIX, "Feedback"), Port(ov.STIMULATIONS, "Decisions"), BAR],
         settings=[clock, Setting(ov.SCRIPT, "Script", script), *settings],
         attributes=_OPEN_INPUTS | _OPEN_OUTPUTS | _OPEN_SETTINGS | {_BUILT_IN_SETTINGS: "2"},
     )
@@ -111,16 +112,18 @@ def player_controller() -> Box:
 def acquisition_client(major_version: int) -> Box:
     """OpenViBE 4 has another class of client, with other outputs and another port."""
     if major_version < 4:
-        algorithm, host, port = "(0x35d225cb, 0x3e6e3a5f)", "${AcquisitionServer_HostName}", "1024"
+        algorithm, prototype = "(0x35d225cb, 0x3e6e3a5f)", "(0x0d4656c0, 0xc95b1fa8)"
+        host, port = "${AcquisitionServer_HostName}", "1024"
         extras = Port(ov.LOCALISATION, "Channel localisation"), Port(ov.UNITS, "Channel units")
         outputs = [Port(ov.EXPERIMENT, "Experiment information"), _SIGNAL, _STIMULATIONS, *extras]
     else:
-        algorithm, host, port = "(0x35d225cc, 0x3e6e3a60)", "127.0.0.1", "8088"
+        algorithm, prototype = "(0x35d225cc, 0x3e6e3a60)", "(0xbafdbdf4, 0x33edcefc)"
+        host, port = "127.0.0.1", "8088"
         outputs = [_SIGNAL, _STIMULATIONS]
     return Box(
         "Acquisition client",
         algorithm,
-        "(0x0d4656c0, 0xc95b1fa8)",
+        prototype,
         outputs=outputs,
         settings=[
             Setting(ov.STRING, "Acquisition server hostname", host),
@@ -129,11 +132,10 @@ def acquisition_client(major_version: int) -> Box:
     )
 
 
-def graz_stimulator() -> Box:
-    """The Lua Stimulator, with the script and the timing of OpenViBE's motor-imagery example."""
-    folder = "${Path_Data}/scenarios/bci-examples/motor-imagery-CSP"
+def graz_stimulator(script: str, cues: Sequence[Sequence[int]], trials: int, baseline: int) -> Box:
+    """The Lua Stimulator, with the settings of graz.lua. A cue is one or more stimulations."""
     seconds = {
-        "Baseline": "20",
+        "Baseline": str(baseline),
         "Cross to beep": "2",
         "Beep to cue": "1",
         "Cue": "1.25",
@@ -147,17 +149,17 @@ def graz_stimulator() -> Box:
         "(0xd6e3f48b, 0xbee3523a)",
         outputs=[_STIMULATIONS],
         settings=[
-            Setting(ov.SCRIPT, "Lua Script", f"{folder}/motor-imagery-bci-graz-stimulator.lua"),
-            Setting(ov.INTEGER, "Trials per class", "20"),
-            Setting(ov.STIMULATION, "First class", "OVTK_GDF_Left"),
-            Setting(ov.STIMULATION, "Second class", "OVTK_GDF_Right"),
+            Setting(ov.SCRIPT, "Lua Script", script),
+            Setting(ov.INTEGER, "Trials per class", str(trials)),
+            Setting(ov.STRING, "Cues", ", ".join("+".join(map(str, codes)) for codes in cues)),
             *(Setting(ov.FLOAT, f"{name} (s)", value) for name, value in seconds.items()),
         ],
         attributes=_OPEN_SETTINGS | {_BUILT_IN_SETTINGS: "1"},
     )
 
 
-def graz_display() -> Box:
+def graz_display(*, feedback: bool) -> Box:
+    """The display. It averages two values, as the box's Graz bar output needs."""
     return Box(
         "Graz visualization",
         "(0x00dd290d, 0x5f142820)",
@@ -166,10 +168,10 @@ def graz_display() -> Box:
         outputs=[Port(ov.MATRIX, "Confusion Matrix")],
         settings=[
             Setting(ov.BOOLEAN, "Show instruction", "true"),
-            Setting(ov.BOOLEAN, "Show feedback", "true"),
+            Setting(ov.BOOLEAN, "Show feedback", str(feedback).lower()),
             Setting(ov.BOOLEAN, "Delay feedback", "false"),
             Setting(ov.BOOLEAN, "Show accuracy", "false"),
-            Setting(ov.INTEGER, "Predictions to integrate", "5"),
+            Setting(ov.INTEGER, "Predictions to integrate", "2"),
             Setting(ov.BOOLEAN, "Positive feedback only", "false"),
         ],
     )

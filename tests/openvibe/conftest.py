@@ -22,6 +22,15 @@ def model_file(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def three_classes(tmp_path_factory):
+    """A default model whose first class is neither left nor right."""
+    path = tmp_path_factory.mktemp("model") / "three.bcimod"
+    classes = {"feet": "771", "left": "769", "right": "770"}
+    bcimod.calibrate([coded(trials=30, classes=3)], classes).save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
 def server(model_file):
     with LocalServer(model_file) as running:
         yield running
@@ -39,8 +48,8 @@ def nobody():
 def scenario(tmp_path):
     """Gives the path of a file that `bcimod openvibe` has written for an endpoint."""
 
-    def write(endpoint, name="replay.xml"):
-        folder.write(tmp_path / "Zoë & co", endpoint)
+    def write(endpoint, name="replay.xml", **options):
+        folder.write(tmp_path / "Zoë & co", endpoint, **options)
         return tmp_path / "Zoë & co" / name
 
     return write

@@ -129,6 +129,10 @@ def interpreter():
     }
 
 
+def box(path, name):
+    return ET.parse(path).find(f"Boxes/Box[Name='{name}']")
+
+
 def settings_of(node):
     return {s.findtext("Name"): s.findtext("Value") for s in node.findall("Settings/Setting")}
 
@@ -174,7 +178,7 @@ class Player:
         self._ticks_per_call = SCHEDULER // int(clock)
         self._tick = 0
         self._pending = collections.deque()
-        self.log, self.outputs = [], ([], [])
+        self.log, self.outputs = [], [[] for _ in node.findall("Outputs/Output")]
 
         scope = interpreter() if shared_globals is None else shared_globals
         code = compile(Path(script).read_text("ascii"), script if named else "<string>", "exec")
@@ -205,6 +209,10 @@ class Player:
     @property
     def stimulations(self):
         return [s for chunk in self.outputs[1] if isinstance(chunk, StimulationSet) for s in chunk]
+
+    @property
+    def decisions(self):
+        return [stimulation.identifier for stimulation in self.stimulations]
 
     def said(self, text):
         return sum(text in line for line in self.log)
@@ -254,6 +262,12 @@ class Player:
             while len(queue):
                 sent.append(queue.pop())
                 _check(queue.type(), sent)
+
+
+def run(path, chunks, changes=None, **options):
+    """Play to the end. The timeout is long, so that a loaded machine changes nothing."""
+    with Player(path, {"Timeout (s)": "60"} | (changes or {}), **options) as player:
+        return player.load(chunks).play()
 
 
 def _check(kind, sent):

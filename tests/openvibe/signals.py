@@ -15,10 +15,11 @@ def coded(**options):
     return bcimod.Recording(run.data, run.sfreq, run.ch_names, events)
 
 
-def decode(decoder, recording, size=16):
-    """The probabilities of each whole block, and the trials."""
+def decode(decoder, recording, size=16, output="proba"):
+    """The probabilities, or another output, of each whole block; and the trials."""
     outputs = []
     for first in range(0, recording.data.shape[1] - size + 1, size):
         events = [(at - first, name) for at, name in recording.events if 0 <= at - first < size]
         outputs.append(decoder.process(recording.data[:, first : first + size], events))
-    return np.array([out.proba for out in outputs]), [t for out in outputs for t in out.trials]
+    trials = [trial for out in outputs for trial in out.trials]
+    return np.array([getattr(out, output) for out in outputs]), trials

@@ -10,19 +10,8 @@ import bcimod
 from bcimod.bridge.launch import LocalServer
 from bcimod.recordings.simulation import simulate
 from tests.openvibe import host
-from tests.openvibe.host import Player, schedule
+from tests.openvibe.host import Player, run, schedule
 from tests.openvibe.signals import CODES, coded, decode
-
-PATIENT = {"Timeout (s)": "60"}  # so that a loaded machine changes nothing
-
-
-def run(path, chunks, changes=None, **options):
-    with Player(path, PATIENT | (changes or {}), **options) as player:
-        return player.load(chunks).play()
-
-
-def decisions(player):
-    return [stimulation.identifier for stimulation in player.stimulations]
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +29,7 @@ def test_real_eeg_gives_the_decisions_of_replay(shared, scenario, tmp_path):
         player = run(scenario(server.endpoint), schedule(eeg))
     predicted = bcimod.replay(model, [eeg]).predicted
     assert set(predicted) == {"left", "right"}
-    assert decisions(player) == [CODES[label] for label in predicted]
+    assert player.decisions == [CODES[label] for label in predicted]
     assert_allclose(player.vectors, decode(bcimod.Decoder(model), eeg)[0], atol=1e-12)
 
 
@@ -50,14 +39,16 @@ def test_real_eeg_gives_the_decisions_of_replay(shared, scenario, tmp_path):
 )
 def test_cues_are_matched_by_date(server, scenario, recording, expected, name, ahead, origin):
     chunks = schedule(recording, ahead=ahead, origin=origin)
-    player = run(scenario(server.endpoint, name), chunks, {"Stream": ""})
+    player = run(
+        scenario(server.endpoint, name), chunks, {"Stream": "", "Feedback": "probabilities"}
+    )
     proba, trials = expected
     assert_allclose(player.vectors, proba, atol=1e-12)
-    assert decisions(player) == [{"l": 769, "r": 770}[trial.label] for trial in trials]
+    assert player.decisions == [{"l": 769, "r": 770}[trial.label] for trial in trials]
     dates = [(stimulation.date - origin) * recording.sfreq for stimulation in player.stimulations]
     assert_allclose(dates, [trial.sample // 16 * 16 + 15 for trial in trials], atol=1e-6)
     assert player.said("trial ") == len(trials) == 8
-    assert len(player.log) == len(trials) + 1  # and that it has connected
+    assert len(player.log) == len(trials) + 2  # and that it has connected, and the accuracy
 
 
 def test_a_model_from_another_recorder_takes_openvibe_cues(scenario, tmp_path):
@@ -72,7 +63,7 @@ def test_a_model_from_another_recorder_takes_openvibe_cues(scenario, tmp_path):
         too_few = run(path, chunks[:20])
     proba, trials = decode(bcimod.Decoder(model), simulate(day=2, trials=6, **options))
     assert_allclose(player.vectors, proba[:, [1, 2, 0]], atol=1e-12)
-    assert decisions(player) == [CODES[trial.label] for trial in trials]
+    assert player.decisions == [CODES[trial.label] for trial in trials]
     assert too_few.said("set it to: feet=STIMULATION, left=") == 1
     assert too_few.vectors == [[0.5, 0.5]] * 9
 
@@ -112,7 +103,7 @@ def test_playing_again_goes_on_learning(server, scenario, model_file, recording)
     path, scope = scenario(server.endpoint, "graz-4.xml"), host.interpreter()
     decoder = bcimod.Decoder(bcimod.load(model_file))
     for start in ("the model", "what stream openvibe learned"):
-        player = run(path, schedule(recording), shared_globals=scope)
+        player = run(path, schedule(recording), {"Feedback": "probabilities"}, shared_globals=scope)
         assert_allclose(player.vectors, decode(decoder, recording)[0][:, ::-1], atol=1e-9)
         assert player.said(f"starting from {start}") == 1
         decoder.new_run()
@@ -124,7 +115,7 @@ def test_without_a_cue_input_there_is_feedback_and_no_decision(server, scenario)
     player = run(scenario(server.endpoint), schedule(recording, size=64, cues=False))
     assert len(player.vectors) == recording.data.shape[1] // 64
     assert np.ptp(player.vectors) > 0.5
-    assert decisions(player) == []
+    assert player.decisions == []
     assert player.said("no trial yet") == 1
 
 
@@ -132,7 +123,7 @@ def test_bad_signal_is_reported_once_and_its_trial_is_undecided(server, scenario
     dead = np.full_like(recording.data[:, : recording.events[1][0]], np.nan)
     broken = bcimod.Recording(dead, recording.sfreq, recording.ch_names, recording.events[:1])
     player = run(scenario(server.endpoint), schedule(broken))
-    assert decisions(player) == [33024]
+    assert player.decisions == [33024]
     assert player.said("undecided, from bad signal") == 1
     assert 1 <= player.said("nonfinite") <= len(recording.ch_names)
     assert_allclose(player.vectors, 0.5)
@@ -143,14 +134,44 @@ def test_the_outputs_end_after_the_signal(server, scenario, recording):
     chunks += [(1.0, 0, host.SignalEnd(1 - 1e-9, 1 - 1e-9)), (1.5, 1, host.StimulationEnd(1, 1))]
     player = run(scenario(server.endpoint), chunks)
     assert len(player.vectors) == 10
-    assert [type(sent[-1]) for sent in player.outputs] == [host.MatrixEnd, host.StimulationEnd]
+    ends = [type(sent[-1]) for sent in player.outputs]
+    assert ends == [host.MatrixEnd, host.StimulationEnd, host.MatrixEnd]
 
 
 def test_a_wrong_montage_is_named(server, scenario, recording):
-    unnamed = bcimod.Recording(recording.data[:, :160], 160, [""] * 8)
-    player = run(scenario(server.endpoint), schedule(unnamed))
-    assert player.said("missing channel") == player.said("found Channel 1, Channel 2") == 1
+    other = bcimod.Recording(recording.data[:, :160], 160, ["A1", *[""] * 7])
+    player = run(scenario(server.endpoint), schedule(other))
+    assert player.said("missing channel") == player.said("found A1, Channel 2") == 1
     assert player.vectors == [[0.5, 0.5]] * 10
+
+
+@pytest.mark.parametrize("names", [[""] * 8, [f"Channel {n}" for n in range(1, 9)]])
+def test_channels_without_names_are_matched_by_position(
+    server, scenario, recording, expected, names
+):
+    unnamed = bcimod.Recording(recording.data, 160, names, recording.events)
+    player = run(scenario(server.endpoint), schedule(unnamed))
+    assert_allclose(player.vectors, expected[0], atol=1e-12)
+    assert player.said(f"matched by position: {', '.join(recording.ch_names)}") == 1
+
+
+def test_another_number_of_channels_without_names_is_refused(server, scenario, recording):
+    unnamed = bcimod.Recording(recording.data[:7, :160], 160, [""] * 7)
+    player = run(scenario(server.endpoint), schedule(unnamed))
+    assert player.said("7 channels without names, and the model has 8") == 1
+    assert player.vectors == [[0.5, 0.5]] * 10
+
+
+def test_a_model_without_channel_names_takes_its_channels_by_number(scenario, recording, tmp_path):
+    day1, names = coded(trials=20), [f"Channel {n}" for n in range(1, 7)]
+    six = bcimod.Recording(day1.data[:6], 160, names, day1.events)
+    model = bcimod.calibrate([six], {"left": "769", "right": "770"}, adapt="pmean")
+    model.save(tmp_path / "six.bcimod")
+    eight = bcimod.Recording(recording.data[:, :800], 160, [""] * 8)
+    with LocalServer(tmp_path / "six.bcimod") as server:
+        player = run(scenario(server.endpoint), schedule(eight))
+    proba, _ = decode(bcimod.Decoder(model), bcimod.Recording(eight.data[:6], 160, names))
+    assert_allclose(player.vectors, proba, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -164,6 +185,11 @@ def test_a_wrong_montage_is_named(server, scenario, recording):
         ("Learning", "maybe"),
         ("Timeout (s)", "0,1"),
         ("Timeout (s)", "nan"),
+        ("Timeout (s)", "0"),
+        ("Start afresh", "maybe"),
+        ("Feedback", "score"),
+        ("Gain", "-1"),
+        ("Smoothing (s)", ""),
     ],
 )
 def test_a_bad_setting_is_named_once(nobody, scenario, recording, name, value):

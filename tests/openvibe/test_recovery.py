@@ -1,6 +1,7 @@
 """The box when its server is missing, frozen, killed or replaced."""
 
 import contextlib
+import re
 import selectors
 import sys
 
@@ -60,6 +61,10 @@ def set_timeout(player, seconds, silence=60):
     sys.modules[type(link(player)).__module__]._SILENCE = silence
 
 
+def numbers(player):
+    return [int(n) for n in re.findall(r"trial (\d+):", "\n".join(player.log))]
+
+
 def between_trials(recording, number):
     """A time in seconds, a little before this cue."""
     return recording.events[number][0] / recording.sfreq - 0.2
@@ -94,7 +99,33 @@ def test_a_killed_server_stalls_nothing_and_a_new_one_is_found(
     assert len(player.vectors) == recording.data.shape[1] // 16
     assert player.vectors[-1] != NEUTRAL
     assert len(player.stimulations) == 6
-    assert [player.said(f"trial {number}:") for number in range(7)] == [1] * 6 + [0]
+    assert numbers(player) == [0, 1, 2, 5, 6, 7]
+    assert player.said("2 of 8 cues had no decision") == 1
+
+
+def test_cues_from_before_the_server_started_use_up_their_numbers(model_file, scenario, recording):
+    with LocalServer(model_file) as stopped:
+        endpoint = stopped.endpoint
+    with Player(scenario(endpoint), {"Timeout (s)": "60"}) as player:
+        player.load(schedule(recording)).play(until=between_trials(recording, 2))
+        with LocalServer(model_file, bind=endpoint):
+            player.idle_until(lambda: player.said("decoding from here on"))
+            player.play()
+    assert numbers(player) == [2, 3, 4, 5, 6, 7]
+
+
+def test_starting_afresh_is_not_repeated_after_an_outage(model_file, scenario, recording, tmp_path):
+    first, changes = LocalServer(model_file, tmp_path / "state"), {"Start afresh": "true"}
+    path = scenario(first.endpoint, "graz-3.xml")
+    with first, Player(path, {"Timeout (s)": "60"} | changes) as player:
+        player.load(schedule(recording)).play(until=between_trials(recording, 3))
+        kill(first)
+        player.play(until=between_trials(recording, 4))
+        with LocalServer(model_file, tmp_path / "state", first.endpoint):
+            player.idle_until(lambda: player.said("decoding from here on"))
+            player.play()
+    assert player.said("has forgotten") == 1
+    assert numbers(player) == [0, 1, 2, 4, 5, 6, 7]
 
 
 def test_a_server_with_another_model_is_not_used(model_file, scenario, recording, tmp_path):
@@ -149,6 +180,7 @@ def test_a_server_that_stays_frozen_is_given_up_and_found_again(server, scenario
     # A new run has begun, so no window joins the signal on both sides of the gap.
     assert player.vectors[20 : resumed + 5] == [NEUTRAL] * (resumed - 15)
     assert np.ptp(player.vectors[resumed:]) > 0.5
+    assert numbers(player) == [n for n, (at, _) in enumerate(recording.events) if at > 20 * 160]
 
 
 def test_a_silent_connection_is_replaced(server, scenario, recording):
@@ -171,3 +203,11 @@ def test_a_stream_that_the_server_has_released_is_opened_again(server, scenario,
     assert len(player.stimulations) == 8
     assert player.said("trial 7:") == 1
     assert not player.said("neutral")
+
+
+def test_a_trial_that_a_release_cuts_short_uses_up_its_number(server, scenario, recording):
+    with Player(scenario(server.endpoint), {"Timeout (s)": "60"}) as player:
+        player.load(schedule(recording)).play(until=between_trials(recording, 2) + 1)
+        link(player).submit("close")
+        player.play()
+    assert numbers(player) == [0, 1, 3, 4, 5, 6, 7]

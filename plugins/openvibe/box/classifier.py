@@ -1,15 +1,18 @@
-"""The box itself: OpenViBE's chunks in, probabilities and decisions out."""
+"""The box itself: OpenViBE's chunks in, feedback and decisions out."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-from . import settings
+from . import feedback, settings
 from .link import Answer, Link
+from .matching import numbered
+from .tally import Tally
 from .timeline import Block, Timeline
 
-_PORTS = ["Signal", "Stimulations"], ["StreamedMatrix", "Stimulations"]
+_INPUTS = ["Signal", "Stimulations"]
+_OUTPUTS = ["StreamedMatrix", "Stimulations", "StreamedMatrix"]  # the last, the bar, is optional
 _UNDECIDED = 33024  # OVTK_StimulationId_Label_00, as OpenViBE's own classifiers reject
 _ERROR_SIGNAL = {897: 0.0, 898: 1.0}  # OVTK_GDF_Correct and OVTK_GDF_Incorrect
 _QUIET = 10.0  # seconds for which a flag must be absent to be news again
@@ -22,10 +25,11 @@ def say(text: str) -> None:
 
 def start(box: Any, host: Any) -> Classifier | None:
     """The classifier for an OVBox, or None if it cannot work. `host` has OpenViBE's classes."""
-    if ([port.type() for port in box.input], [port.type() for port in box.output]) != _PORTS:
+    inputs, outputs = ([port.type() for port in ports] for ports in (box.input, box.output))
+    if inputs != _INPUTS or outputs not in (_OUTPUTS, _OUTPUTS[:-1]):
         say(
             "the box does nothing: its inputs must be Signal and Stimulations, "
-            "and its outputs Streamed matrix and Stimulations"
+            "and its outputs Streamed matrix, Stimulations and, for the Graz bar, Streamed matrix"
         )
         return None
     try:
@@ -51,10 +55,18 @@ class Classifier:
         self._decisions: list[int] = []  # to go out with the next block
         self._flagged: dict[str, float] = {}  # when each flag was last seen
         self._blocks = self._unanswered = 0
-        self._trial_due = _FIRST_TRIAL if chosen.learning == "trial" else math.inf
+        self._trial_due = _FIRST_TRIAL if chosen.learning in ("trial", "supervised") else math.inf
+        self._tally = Tally()
+        self._from_control = chosen.feedback == "control"
+        self._sides = feedback.sides([slot.code for slot in slots])
+        self._bar = box.output[2] if len(box.output) == len(_OUTPUTS) else None
         labels = [slot.name or slot.hint for slot in slots]
         box.output[0].append(host.OVStreamedMatrixHeader(0.0, 0.0, [len(slots)], labels))
         box.output[1].append(host.OVStimulationHeader(0.0, 0.0))
+        if self._bar is not None:
+            self._bar.append(host.OVStreamedMatrixHeader(0.0, 0.0, [1], ["bar"]))
+        elif self._sides != (0, 1):
+            say("a Graz display takes the first two Classes as left and right; put those first")
 
     def process(self) -> None:
         now = self._box.getCurrentTime()
@@ -70,10 +82,15 @@ class Classifier:
             end, self._ending = self._written_until, False
             self._box.output[0].append(self._host.OVStreamedMatrixEnd(end, end))
             self._box.output[1].append(self._host.OVStimulationEnd(end, end))
+            if self._bar is not None:
+                self._bar.append(self._host.OVStreamedMatrixEnd(end, end))
 
     def close(self) -> None:
         if self._link is not None:
             self._link.close()
+            summary = self._tally.summary(self._link.cues)
+            if summary:
+                say(summary)
         if self._unanswered:
             say(f"{self._unanswered} of {self._blocks} blocks had no answer in time")
 
@@ -104,7 +121,7 @@ class Classifier:
             say(f"the box does nothing: its signal is {channels} x {size} samples at {sfreq} Hz")
             return
         labels = header.dimensionLabels[:channels]
-        names = [label.strip() or f"Channel {row + 1}" for row, label in enumerate(labels)]
+        names = [label.strip() or number for label, number in zip(labels, numbered(channels))]
         self._sample_period = 1 / sfreq
         self._timeline.describe(channels, size, sfreq)
         self._link = Link(self._settings, self._slots, sfreq, names, say)
@@ -125,9 +142,17 @@ class Classifier:
             if self._trial_due < 0:
                 self._trial_due = math.inf
                 say("no trial yet, so nothing is learned; do the cues reach the second input?")
-            return answers[-1].proba
+            return self._vector(answers[-1])
         self._unanswered += 1
         return [1 / len(self._slots)] * len(self._slots)
+
+    def _vector(self, answer: Answer) -> list[float]:
+        if self._from_control:
+            if answer.control is not None:
+                return feedback.shares(answer.control)
+            self._from_control = False
+            say("this server is too old to send control, so feedback is from its probabilities")
+        return answer.proba
 
     def _note(self, answers: list[Answer]) -> None:
         now = self._box.getCurrentTime()
@@ -136,17 +161,22 @@ class Classifier:
                 if now > self._flagged.get(flag, -math.inf) + _QUIET:
                     say(f"at {now:.1f} s, {flag}")
                 self._flagged[flag] = now
-            for winner, summary in answer.trials:
+            for winner, trial in answer.trials:
                 self._decisions.append(_UNDECIDED if winner is None else self._slots[winner].code)
                 self._trial_due = math.inf
-                say(summary)
+                say(self._tally.add(trial))
 
-    def _write(self, block: Block, proba: list[float]) -> None:
+    def _write(self, block: Block, vector: list[float]) -> None:
         host = self._host
         decisions = host.OVStimulationSet(self._written_until, block.end)  # may leave no gap
         for code in self._decisions:
             decisions.append(host.OVStimulation(code, block.end - self._sample_period, 0.0))
         self._decisions.clear()
         self._written_until = block.end
-        self._box.output[0].append(host.OVStreamedMatrixBuffer(block.start, block.end, proba))
+        self._box.output[0].append(host.OVStreamedMatrixBuffer(block.start, block.end, vector))
         self._box.output[1].append(decisions)
+        if self._bar is not None:
+            middle = (block.start + block.end) / 2
+            first, second = feedback.bar_values(*(vector[side] for side in self._sides))
+            self._bar.append(host.OVStreamedMatrixBuffer(block.start, middle, [first]))
+            self._bar.append(host.OVStreamedMatrixBuffer(middle, block.end, [second]))

@@ -9,7 +9,8 @@ import time
 from typing import Callable, NamedTuple, Sequence
 
 from . import wire
-from .settings import SettingError, Settings, Slot, match
+from .matching import Classes, names_by_position, numbered
+from .settings import SettingError, Settings, Slot
 from .wire import Message
 
 _RETRY = 0.5  # seconds between attempts to get the stream back
@@ -21,13 +22,14 @@ class Answer(NamedTuple):
     """What the server said of one block. Classes are given as positions in the output."""
 
     proba: list[float]
+    control: list[float] | None  # None from a server of release 0.1
     flags: list[str]
     trials: list[Decision]
 
 
 class Decision(NamedTuple):
     winner: int | None
-    summary: str
+    trial: Message
 
 
 class _Refused(Exception):
@@ -40,6 +42,7 @@ class Link:
     A call waits for the timeout at most, and once that has run out, calls do not wait at all
     until the server is heard again. A server that is only slow still gets every sample. When it
     is gone, requests are dropped until the stream is open again, and a new run begins there.
+    Every cue uses up a trial number, even one that was dropped.
     """
 
     def __init__(
@@ -59,17 +62,24 @@ class Link:
             "stream": settings.stream or None,
             "clock": "self-paced" if settings.learning == "self-paced" else "trial",
             "paused": settings.learning == "off",
+            "supervised": settings.learning == "supervised",
+            "control_gain": settings.gain,
+            "control_smoothing": settings.smoothing,
         }
+        self._channels = len(ch_names)
+        self._unnamed = list(ch_names) == numbered(len(ch_names))
+        self._reset_due = settings.afresh
         self._token = os.urandom(8).hex()
         self._seq = 0
         self._identity: str | None = None  # of the model, once the stream has been open
-        self._next_trial = 0
-        self._classes: list[str] = []  # in the order of the output
-        self._order: list[int] = []  # where the model has each of them
-        self._cues: dict[int, str] = {}  # the model's event name for each code in the settings
+        self._classes: Classes | None = None
+        self._first_trial = 0  # the number of this run's first cue
+        self._next_trial = 0  # one past the last that the server has decided
+        # How often each stimulation came in the blocks that were answered or dropped.
+        self._passed: collections.Counter[int] = collections.Counter()
 
         self._connection: wire.Connection | None = None
-        self._queue = collections.deque([self._opening, {"op": "new_run"}])
+        self._queue = collections.deque(self._handshake())
         self._queued_samples = 0
         self._most_samples = _BACKLOG * sfreq
         self._sent_at: float | None = None  # when the head of the queue left
@@ -83,10 +93,17 @@ class Link:
         """Whether everything that was submitted last has been answered."""
         return not self._down and not self._queue
 
+    @property
+    def cues(self) -> int:
+        """How many trials the blocks that were answered or dropped have begun."""
+        return 0 if self._classes is None else self._classes.count_cues(self._passed)
+
     def submit_block(self, data: bytes, samples: int, events: Sequence[tuple[int, int]]) -> None:
         """Queue little-endian float64 samples, with their events as (offset, stimulation)."""
         if self._queued_samples > self._most_samples:
             self._fail(f"the server at {self._settings.endpoint} cannot keep up")
+        if self._down:
+            self._passed.update(code for _, code in events)
         self.submit("block", dtype="float64", samples=samples, data=data, events=events)
 
     def submit(self, op: str, **fields: object) -> None:
@@ -115,11 +132,17 @@ class Link:
         """Release the stream, so that the server saves it and the next Play can take it."""
         if self._connection is not None:
             # A server that has fallen behind finds this after the request that it is busy with.
-            self._queue = collections.deque([{"op": "close"}])
+            self._replace_queue([{"op": "close"}])
             self._sent_at = None
             with contextlib.suppress(OSError):
                 self._ask(time.perf_counter() + min(self._settings.timeout, 1.0))
         self._disconnect()
+
+    def _handshake(self) -> list[Message]:
+        """The requests that open the stream and begin a run."""
+        status = [{"op": "status"}] if self._unnamed and self._identity is None else []
+        reset = [{"op": "reset"}] if self._reset_due else []
+        return [*status, self._opening, *reset, {"op": "new_run"}]
 
     def _work(self, answers: list[Answer]) -> None:
         began = time.perf_counter()
@@ -156,63 +179,93 @@ class Link:
     def _complete(self, request: Message) -> Message:
         """Add what was not known when the request was queued."""
         request = {**request, "client": self._token, "seq": self._seq}
-        if request["op"] == "block":
-            events = request["events"]
-            request["events"] = [(at, self._cues.get(code, str(code))) for at, code in events]
+        if request["op"] == "block" and self._classes is not None:
+            request["events"] = [(at, self._classes.event(code)) for at, code in request["events"]]
+            if request["events"]:
+                request["first_trial"] = self._first_trial + self.cues
         elif request["op"] == "open" and self._identity is not None:
             request["reopen"] = {"identity": self._identity, "next_trial": self._next_trial}
         return request
 
     def _take(self, reply: Message, answers: list[Answer]) -> None:
-        request = self._queue.popleft()
-        self._queued_samples -= request.get("samples", 0)
-        op, error = request["op"], reply.get("error")
+        request, error = self._queue[0], reply.get("error")
+        op = request["op"]
         for notice in reply.get("notices") or ():
             self._tell(notice)
         if error == "unknown_client":  # released, after a long pause of the player
-            self._queue.extendleft([request, self._opening])
-            self._queued_samples += request.get("samples", 0)
-        elif error and op == "feedback":
-            self._tell(f"feedback was ignored: {reply['message']}")
-        elif error:
+            self._queue.extendleft(reversed(self._handshake()))
+            return
+        if error and op != "feedback":
             raise _Refused(f"the server refused: {reply['message']}")
+        if op in ("status", "open") and "model" not in reply:
+            raise wire.WrongPeer("it is not a bcimod server")
+        self._queue.popleft()
+        if error:
+            self._tell(f"feedback was ignored: {reply['message']}")
+        elif op == "status":
+            self._name_channels(reply["model"])
         elif op == "open":
-            if "model" not in reply:
-                raise wire.WrongPeer("it is not a bcimod server")
             self._adopt(reply["model"], reply["stream"])
+        elif op == "reset":
+            self._note_reset()
         elif op == "new_run" and self._down:
             self._down = False
             self._told.clear()
             self._say("decoding from here on")
-        elif op == "block":
-            trials = [self._decision(trial) for trial in reply["trials"]]
-            answers.append(Answer([reply["proba"][i] for i in self._order], reply["flags"], trials))
+        elif op == "block" and self._classes is not None:
+            self._queued_samples -= request["samples"]
+            self._passed.update(code for _, code in request["events"])
+            answers.append(self._answer(reply, self._classes))
+
+    def _name_channels(self, model: Message) -> None:
+        names = names_by_position(self._channels, model)
+        self._opening["ch_names"] = names or numbered(self._channels)
+        if names:
+            self._tell(
+                "the signal has no channel names, so its channels are matched by position: "
+                + ", ".join(names)
+            )
 
     def _adopt(self, model: Message, stream: Message) -> None:
         try:
-            self._classes = match(self._slots, {c: model["cues"][c] for c in model["classes"]})
+            self._classes = Classes(self._slots, model)
         except SettingError:
             self.close()  # or the name would be busy when the user has mended the setting
             raise
-        self._order = [model["classes"].index(name) for name in self._classes]
-        self._cues = {
-            slot.code: model["cues"][name][0] for slot, name in zip(self._slots, self._classes)
-        }
-        if self._identity is None:
-            self._identity, self._next_trial = model["identity"], stream["next_trial"]
-            rule = "learning off" if stream["paused"] else model["adapt"]
-            start = f"what stream {stream['name']} learned" if stream["resumed"] else "the model"
+        if self._identity is not None:
+            return
+        self._identity = model["identity"]
+        self._first_trial = self._next_trial = stream["next_trial"]
+        rule = "learning off" if stream["paused"] else model["adapt"]
+        if stream.get("supervised"):
+            rule += ", supervised"
+        resumed = stream["resumed"] and not self._reset_due
+        start = f"what stream {stream['name']} learned" if resumed else "the model"
+        kept = "" if stream["name"] else " and keeping nothing"
+        self._say(
+            f"connected to {self._settings.endpoint}: {', '.join(self._classes.names)}; "
+            f"{model['pipeline']} with {rule}, starting from {start}{kept}"
+        )
+        if self._opening["supervised"] and not stream.get("supervised"):
+            self._say("this server is too old to learn from the cues' classes, so it does not")
+
+    def _note_reset(self) -> None:
+        self._reset_due = False
+        self._first_trial = self._next_trial = 0
+        if self._settings.stream:
             self._say(
-                f"connected to {self._settings.endpoint}: {', '.join(self._classes)}; "
-                f"{model['pipeline']} with {rule}, starting from {start}"
+                f"stream {self._settings.stream} has forgotten what it learned; "
+                "set Start afresh to false, or the next Play forgets this run too"
             )
 
-    def _decision(self, trial: Message) -> Decision:
-        self._next_trial = trial["id"] + 1
-        label = trial["label"]
-        verdict = "undecided" if label is None else f"{label} ({max(trial['proba']):.2f})"
-        summary = f"trial {trial['id']}: {verdict}{'' if trial['ok'] else ', from bad signal'}"
-        return Decision(None if label is None else self._classes.index(label), summary)
+    def _answer(self, reply: Message, classes: Classes) -> Answer:
+        decisions = []
+        for trial in reply["trials"]:
+            self._next_trial = trial["id"] + 1
+            winner = None if trial["label"] is None else classes.names.index(trial["label"])
+            decisions.append(Decision(winner, trial))
+        control = classes.reorder(reply["control"]) if reply.get("control") else None
+        return Answer(classes.reorder(reply["proba"]), control, reply["flags"], decisions)
 
     def _tell(self, text: str) -> None:
         """Say something once, however many attempts it takes to recover."""
@@ -223,10 +276,14 @@ class Link:
     def _fail(self, cause: str) -> None:
         self._tell(f"output is neutral: {cause}")
         self._disconnect()
-        self._queue = collections.deque([self._opening, {"op": "new_run"}])
-        self._queued_samples = 0
+        self._replace_queue(self._handshake())
         self._down, self._patient = True, False
         self._retry_at = time.perf_counter() + _RETRY
+
+    def _replace_queue(self, requests: list[Message]) -> None:
+        self._passed.update(code for each in self._queue for _, code in each.get("events", ()))
+        self._queue = collections.deque(requests)
+        self._queued_samples = 0
 
     def _disconnect(self) -> None:
         if self._connection is not None:

@@ -1,6 +1,7 @@
 """The script to choose in OpenViBE's "Python 3 scripting" box.
 
-Inputs: signal, stimulations. Outputs: streamed matrix, stimulations.
+Inputs: signal, stimulations. Outputs: streamed matrix, stimulations, and optionally a second
+streamed matrix for the Graz bar.
 
 OpenViBE runs this file in globals that all Python boxes share, and shows no error that is raised
 while it does. So it defines one name besides `box`, and loads its neighbours in `initialize`.

@@ -8,15 +8,22 @@ from typing import Mapping, NamedTuple, Sequence
 
 from . import wire
 
-# Saved scenarios hold these names and values, so they must keep their meaning.
+# Saved scenarios hold these names and values, so they must keep their meaning. New ones go last,
+# since OpenViBE hands the settings of a metabox over by position.
 DEFAULTS = {
     "Server": "tcp://127.0.0.1:5555",
     "Classes": "OVTK_GDF_Left, OVTK_GDF_Right",
     "Stream": "openvibe",
     "Learning": "trial",
     "Timeout (s)": "0.1",
+    "Start afresh": "false",
+    "Feedback": "probabilities",
+    "Gain": "1",
+    "Smoothing (s)": "0.25",
 }
-_LEARNING = ("trial", "self-paced", "off")
+LEARNING = ("trial", "supervised", "self-paced", "off")
+_LONGEST_TIMEOUT = 3600  # seconds
+_CONTROL_LIMIT = 1000  # the protocol's, for gain and smoothing
 _ENDPOINT = re.compile(r"(?:tcp://)?([\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]{1,5})")
 
 
@@ -38,10 +45,32 @@ class Settings(NamedTuple):
     stream: str
     learning: str
     timeout: float
+    afresh: bool
+    feedback: str
+    gain: float
+    smoothing: float
 
 
 def _text(given: Mapping[str, str], name: str) -> str:
     return given.get(name, DEFAULTS[name]).strip()
+
+
+def _choice(given: Mapping[str, str], name: str, choices: Sequence[str]) -> str:
+    text = _text(given, name)
+    if text.lower() not in choices:
+        raise SettingError(f"{name} must be one of {', '.join(choices)}, not {text!r}")
+    return text.lower()
+
+
+def _number(given: Mapping[str, str], name: str, most: int) -> float:
+    text = _text(given, name)
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value <= most:
+        raise SettingError(f"{name} must be a number from 0 to {most}, not {text!r}")
+    return value
 
 
 def split_endpoint(server: str) -> tuple[str, int]:
@@ -53,21 +82,24 @@ def split_endpoint(server: str) -> tuple[str, int]:
 
 def parse(given: Mapping[str, str]) -> Settings:
     host, port = split_endpoint(_text(given, "Server"))
-    learning = _text(given, "Learning").lower()
-    if learning not in _LEARNING:
-        raise SettingError(f"Learning must be one of {', '.join(_LEARNING)}, not {learning!r}")
-    seconds = _text(given, "Timeout (s)")
-    try:
-        timeout = float(seconds)
-    except ValueError:
-        timeout = math.nan
-    if not 0 < timeout <= 3600:
-        raise SettingError(f"Timeout (s) must be above 0 and at most 3600, not {seconds!r}")
+    timeout = _number(given, "Timeout (s)", _LONGEST_TIMEOUT)
+    if timeout == 0:
+        raise SettingError("Timeout (s) must be above 0")
     try:
         address = wire.resolve(host.strip("[]"), port)
     except (OSError, UnicodeError) as error:
         raise SettingError(f"Server names an unknown host, {host}") from error
-    return Settings(f"tcp://{host}:{port}", address, _text(given, "Stream"), learning, timeout)
+    return Settings(
+        endpoint=f"tcp://{host}:{port}",
+        address=address,
+        stream=_text(given, "Stream"),
+        learning=_choice(given, "Learning", LEARNING),
+        timeout=timeout,
+        afresh=_choice(given, "Start afresh", ("false", "true")) == "true",
+        feedback=_choice(given, "Feedback", ("probabilities", "control")),
+        gain=_number(given, "Gain", _CONTROL_LIMIT),
+        smoothing=_number(given, "Smoothing (s)", _CONTROL_LIMIT),
+    )
 
 
 def parse_slots(given: Mapping[str, str], codes: Mapping[str, int]) -> list[Slot]:
@@ -85,17 +117,3 @@ def parse_slots(given: Mapping[str, str], codes: Mapping[str, int]) -> list[Slot
     if len({slot.code for slot in slots}) < max(len(slots), 2):
         raise SettingError("Classes must list two or more stimulations, each once")
     return slots
-
-
-def match(slots: Sequence[Slot], cues: Mapping[str, Sequence[str]]) -> list[str]:
-    """The class of each slot, given the event names that cue each class of a model."""
-    cued = {event: name for name, events in cues.items() for event in events}
-    named = {name.lower(): name for name in cues}
-    names = [slot.name or cued.get(str(slot.code)) or named.get(slot.hint, "") for slot in slots]
-    if sorted(names) != sorted(cues):
-        example = ", ".join(
-            f"{name}={next(filter(str.isdecimal, events), 'STIMULATION')}"
-            for name, events in cues.items()
-        )
-        raise SettingError(f"Classes does not fit the served model; set it to: {example}")
-    return names
