@@ -14,8 +14,10 @@ import bcimod
 from bcimod.bridge.launch import LocalServer
 from tests.openvibe.host import Player, schedule
 from tests.openvibe.signals import coded, decode
+from tests.wine import skip_under_wine
 
 NEUTRAL = [0.5, 0.5]
+needs_freezing = skip_under_wine("psutil never sees a process as suspended")
 
 
 @pytest.fixture
@@ -141,6 +143,7 @@ def test_a_server_with_another_model_is_not_used(model_file, scenario, recording
     assert player.vectors[-40:] == [NEUTRAL] * 40
 
 
+@needs_freezing
 def test_a_slow_server_is_waited_for_once_and_loses_nothing(
     server, model_file, scenario, recording, waits
 ):
@@ -165,6 +168,7 @@ def test_a_slow_server_is_waited_for_once_and_loses_nothing(
     assert player.said("the server is late") == 1
 
 
+@needs_freezing
 def test_a_server_that_stays_frozen_is_given_up_and_found_again(server, scenario, recording, waits):
     with Player(scenario(server.endpoint), {"Timeout (s)": "60"}) as player:
         player.load(schedule(recording)).play(until=2)
@@ -183,6 +187,7 @@ def test_a_server_that_stays_frozen_is_given_up_and_found_again(server, scenario
     assert numbers(player) == [n for n, (at, _) in enumerate(recording.events) if at > 20 * 160]
 
 
+@needs_freezing
 def test_a_silent_connection_is_replaced(server, scenario, recording):
     with Player(scenario(server.endpoint), {"Timeout (s)": "60"}) as player:
         player.load(schedule(recording)).play(until=2)
