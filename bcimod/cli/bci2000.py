@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--install",
         metavar="DIR",
-        help="only write an Operator script, its launchers and a parameter fragment "
+        help="only write the launchers and parameter fragments, for calibration and for feedback, "
         "into BCI2000's folder",
     )
 

@@ -1,5 +1,6 @@
-"""Putting the Operator script, its launchers and the parameter fragment into BCI2000's folder."""
+"""Putting the Operator scripts, their launchers and parameter fragments into BCI2000's folder."""
 
+import itertools
 import re
 import sys
 from importlib.resources import files
@@ -8,11 +9,12 @@ from pathlib import Path
 from bcimod.common.files import PathLike, read_bytes, write_atomically
 from bcimod.errors import Error, warn
 
-_PLACES = {
-    "bcimod.bciscript": "batch",
-    "bcimod.bat": "batch",
-    "bcimod.sh": "batch",
-    "bcimod.prm": "parms/fragments",
+_SYSTEMS = ("bcimod-calibration", "bcimod")
+_FILES = {  # where each goes, and its template
+    "batch/{system}.bciscript": "{system}.bciscript",
+    "batch/{system}.bat": "launcher.bat",
+    "batch/{system}.sh": "launcher.sh",
+    "parms/fragments/{system}.prm": "{system}.prm",
 }
 
 
@@ -22,8 +24,9 @@ def install(folder: PathLike) -> list[Path]:
     if not (root / "prog").is_dir():
         raise Error(f"{root} is not BCI2000's folder, which has prog and batch in it")
     written = []
-    for name, place in _PLACES.items():
-        path, content = root / place / name, _content(name)
+    for system, (place, template) in itertools.product(_SYSTEMS, _FILES.items()):
+        path = root / place.format(system=system)
+        content = _content(template.format(system=system), system)
         if path.exists() and read_bytes(path) != content:
             warn(f"kept {path}, which differs from a new one; delete it to have it written again")
             continue
@@ -36,8 +39,9 @@ def install(folder: PathLike) -> list[Path]:
     return written
 
 
-def _content(name: str) -> bytes:
+def _content(name: str, system: str) -> bytes:
     text = (files("bcimod.plugins.bci2000") / "files" / name).read_text(encoding="ascii")
+    text = text.replace("{system}", system)
     text = text.replace("{python}", _python())  # the Operator does not search PATH
     return text.replace("\n", "\r\n" if name.endswith(".bat") else "\n").encode()
 

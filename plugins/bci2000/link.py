@@ -7,17 +7,21 @@ short delay queue up and are decoded in order. Those of a long one are dropped.
 import contextlib
 import math
 import threading
+import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 import bcimod
+from bcimod.bridge.client import _cue_counter
 from bcimod.bridge.launch import LocalServer
+from bcimod.common.arrays import Floats
 from bcimod.decoding.results import Output, Trial
 from bcimod.errors import Error, warn
-from bcimod.plugins.bci2000.settings import Settings
+from bcimod.plugins.bci2000.settings import Learning, Settings
 from bcimod.plugins.bci2000.wire import Layout
 
 _OPEN_TIMEOUT = 5.0  # seconds, as are the following
@@ -26,36 +30,58 @@ _BACKLOG = 10.0
 _RETRY_PAUSE = 1.0
 _WINDOW_SLACK = 0.1
 
+_TOP_SCORE = 3.0  # in standard deviations, for a server that sends no control signal
+
+
+@dataclass
+class Memory:
+    """What outlasts a configuration."""
+
+    spare_dir: str  # keeps learning when the user names no folder for it
+    # The id of each stream's next trial. The server's own count lacks the cues of an outage.
+    next_trials: dict[tuple[str, ...], int] = field(default_factory=dict)
+
 
 class Link:
     """A stream on the user's server, or on one of its own that it restarts if need be."""
 
-    def __init__(self, settings: Settings, layout: Layout, spare_dir: str) -> None:
-        self._settings, self._layout = settings, layout
-        self._state_dir = settings.state_dir or spare_dir
+    def __init__(self, settings: Settings, layout: Layout, memory: Memory) -> None:
+        self._settings, self._layout, self._memory = settings, layout, memory
+        self._state_dir = settings.state_dir or memory.spare_dir
         self._server: LocalServer | None = None
         with contextlib.ExitStack() as stack:
             stack.callback(self._stop_server)
             self._client = stack.enter_context(self._connect())
             self.model = self._client.info
-            self.earlier_trials = self._client._next_trial
             if settings.server and settings.model:
                 self._compare_models()
-            if not settings.learning:
+            if settings.learning is Learning.OFF:
                 self._client.pause()
+            if not self._client._sends_control:
+                warn(f"{settings.server} runs bcimod 0.1, whose cursor is often slow; upgrade it")
             self._client.timeout = _TIMEOUT
             self._worker = stack.enter_context(ThreadPoolExecutor(1))
             self._cleanup = stack.pop_all()
 
-        self.decided: deque[Trial] = deque()  # for the caller to take, late ones included
+        self._key = (settings.server or self._state_dir, settings.stream, self.model.identity)
+        self.earlier_trials = max(self._client._next_trial, memory.next_trials.get(self._key, 0))
+        self._decided: list[Trial] = []
         self._pending: deque[Future[Output | None]] = deque()
         self._sent = 0  # the worker reads this; what follows is the worker's alone
+        self._cues = _cue_counter(self.model, self.earlier_trials)
+        self._samples = 0  # of this run, dropped ones included
         self._drop_until = 0
         self._broken = True  # the next block does not continue the last one
         self._since_cue = 0.0
         self._trial: int | None = None  # that of the last cue, once it is decided
         self._trouble = ""
         self._told_unused = False
+
+    def reset(self) -> None:
+        """Before the first block: forget what the stream has learned."""
+        self._client.reset()
+        self.earlier_trials = 0
+        self._cues.restart(0)
 
     def decode(
         self, block: NDArray[np.generic], events: list[tuple[int, str]], error: float | None
@@ -66,18 +92,35 @@ class Link:
         self._sent += 1
         self._pending.append(self._worker.submit(self._decode, self._sent, block, events, error))
         if not behind:
-            wait(self._pending, min(self._settings.timeout, threading.TIMEOUT_MAX))
+            self._await_answer()
         output = self._collect()
         return None if self._pending else output
+
+    def control(self, output: Output | None) -> Floats:
+        """A block's control signal, with a value for each class. Zeros if it cannot be trusted."""
+        classes = self.model.classes
+        if output is None or output.label is None or not output.ok:
+            return np.zeros(len(classes))
+        if self._client._sends_control:
+            return output.control
+        # A server of release 0.1 has only the score, and its size in calibration.
+        size = min(abs(output.score) / (self.model.score_scale or 1.0), _TOP_SCORE)
+        toward = np.where(np.array(classes) == output.label, len(classes) - 1, -1)
+        return np.asarray(size * toward / math.sqrt(len(classes) - 1))
+
+    def take_decided(self) -> list[Trial]:
+        """The trials that were decided since the last call, those of late blocks included."""
+        trials, self._decided = self._decided, []
+        return trials
 
     def end_run(self, error: float | None) -> None:
         """Finish the last trial with `error`. The next block begins a new run."""
         self._worker.submit(self._end_run, self._sent, error)
         self._pending.clear()
-        self.decided.clear()
 
     def close(self) -> None:
         self._cleanup.close()
+        self._memory.next_trials[self._key] = self._cues.next
 
     def _connect(self) -> "bcimod.Client":
         settings = self._settings
@@ -90,6 +133,9 @@ class Link:
             stream=settings.stream,
             timeout=_OPEN_TIMEOUT,
             keys=settings.keys if settings.server and settings.keys else None,
+            supervised=settings.learning is Learning.SUPERVISED,
+            control_gain=settings.gain,
+            control_smoothing=settings.smoothing,
         )
 
     def _compare_models(self) -> None:
@@ -101,12 +147,18 @@ class Link:
         if self._server:
             self._server.close()
 
+    def _await_answer(self) -> None:
+        # On Windows a wait can end up to 16 ms early, which may be all of the timeout.
+        deadline = time.perf_counter() + self._settings.timeout
+        while not self._pending[-1].done() and (left := deadline - time.perf_counter()) > 0:
+            wait(self._pending, min(left, threading.TIMEOUT_MAX))
+
     def _collect(self) -> Output | None:
         """Take in the results that have come, and give the newest."""
         output = None
         while self._pending and self._pending[0].done():
             if output := self._pending.popleft().result():
-                self.decided.extend(output.trials)
+                self._decided.extend(output.trials)
         return output
 
     # The worker's thread runs the rest.
@@ -118,6 +170,9 @@ class Link:
         events: list[tuple[int, str]],
         error: float | None,
     ) -> Output | None:
+        first_trial = self._cues.next
+        self._cues.count(events, self._samples)
+        self._samples += self._layout.samples
         if (self._sent - index) * self._layout.duration > _BACKLOG:
             self._drop_until = max(self._drop_until, self._sent - 1)
         if index <= self._drop_until:
@@ -129,6 +184,7 @@ class Link:
                 self._client.new_run()
                 self._broken, self._trial = False, None
             self._report(error)
+            self._client._number_next_cue(first_trial)
             output = self._client.process(block, events)
         except Exception as trouble:  # whatever it is, the participant's run must go on
             self._fail(trouble)
@@ -138,6 +194,8 @@ class Link:
         return output
 
     def _end_run(self, index: int, error: float | None) -> None:
+        self._cues.end_run(self._samples)
+        self._samples = 0
         try:
             if index > self._drop_until and not self._broken:
                 self._report(error)
@@ -161,7 +219,7 @@ class Link:
             warn(text)
 
     def _report(self, error: float | None) -> None:
-        if error is None or not self._settings.learning:
+        if error is None or self._settings.learning is Learning.OFF:
             return
         trial, self._trial = self._trial, None
         if trial is None:

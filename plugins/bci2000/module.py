@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcimod.errors import Error
-from bcimod.plugins.bci2000 import wire
-from bcimod.plugins.bci2000.session import STATES, Session
-from bcimod.plugins.bci2000.settings import PARAMETERS, System
+from bcimod.plugins.bci2000 import states, wire
+from bcimod.plugins.bci2000.displays import Displays
+from bcimod.plugins.bci2000.link import Memory
+from bcimod.plugins.bci2000.session import Session
+from bcimod.plugins.bci2000.settings import PARAMETERS, RESET_OFF, System
 from bcimod.plugins.bci2000.wire import Kind, Status
 
 
@@ -35,8 +37,8 @@ class Module:
 
     def __init__(self, transport: Transport, spare_dir: str) -> None:
         self.notices: deque[str] = deque()  # for the Operator's log; any thread may add to it
-        self._transport, self._spare_dir = transport, spare_dir
-        self._system = System()
+        self._transport, self._memory = transport, Memory(spare_dir)
+        self._system, self._displays = System(), Displays()
         self._session: Session | None = None
         self._records: NDArray[np.uint8] | None = None  # of the block whose signal comes next
         self._joined = self._running = False
@@ -56,8 +58,9 @@ class Module:
             wire.word(Kind.VERSION, wire.PROTOCOL),
             *(wire.line(Kind.PARAMETER, line) for line in (*addresses, *PARAMETERS)),
             wire.word(Kind.COMMAND, "EndOfParameter"),
-            *(wire.line(Kind.STATE, f"{name} {bits} 0 0 0") for name, bits in STATES.items()),
+            *(wire.line(Kind.STATE, line) for line in states.DEFINITIONS),
             wire.word(Kind.COMMAND, "EndOfState"),
+            wire.status(Status.NOTE, "waiting for configuration ..."),
         ]
         self._transport.send(Peer.OPERATOR, b"".join(messages))
 
@@ -96,12 +99,13 @@ class Module:
         self.close()
         try:
             layout = wire.parse_properties(properties)
-            self._session = Session(self._system, layout, self._spare_dir, self.say)
+            self._session = Session(self._system, layout, self._memory, self._displays, self.say)
         except Error as error:
-            self._pass_notices()
+            self._displays.close()
+            self._inform_operator()
             self.say(Status.REFUSED, str(error))
             return
-        self._pass_notices()
+        self._inform_operator()
         self._transport.send(successor, wire.control_properties(self._session.steering.channels))
         self.say(Status.INITIALIZED, "ready")
 
@@ -119,14 +123,26 @@ class Module:
             control = session.process(block, records)
         else:
             session.end_run(records)
-            control = session.steering.velocity(None)
-        answer = wire.state_vector(records) + wire.control_signal(control)
+            control = np.zeros(session.steering.channels)
+        answer = wire.state_vector(records) + wire.signal(control)
         self._transport.send(Peer.APPLICATION, answer)
-        self._pass_notices()
+        self._inform_operator()  # only now, since the ring is waiting for the answer
         if was_running and not self._running:
+            if session.settings.reset:
+                self._clear_reset()
             self.say(Status.SUSPENDED, "suspended")
 
-    def _pass_notices(self) -> None:
+    def _clear_reset(self) -> None:
+        """Untick BcimodReset, or every later SetConfig would discard the session's learning.
+
+        The end of a run is the one moment at which the Operator adopts a module's parameters.
+        """
+        end = wire.word(Kind.COMMAND, "EndOfParameter")
+        self._transport.send(Peer.OPERATOR, wire.line(Kind.PARAMETER, RESET_OFF) + end)
+
+    def _inform_operator(self) -> None:
+        if messages := self._displays.take_messages():
+            self._transport.send(Peer.OPERATOR, messages)
         # An outage gets one warning. Its causes and effects follow as plain lines.
         code = Status.NOTE if self._session and self._session.troubled else Status.WARNING
         while self.notices:

@@ -113,7 +113,7 @@ class _Network:
 
 def _connect(address: tuple[str, int], whom: str) -> socket.socket:
     """An IPv4 connection, as BCI2000's addresses allow no other. The peer may be starting up."""
-    deadline = time.monotonic() + _CONNECT_TIMEOUT
+    deadline = time.perf_counter() + _CONNECT_TIMEOUT
     while True:
         connection = socket.socket()
         try:
@@ -121,7 +121,7 @@ def _connect(address: tuple[str, int], whom: str) -> socket.socket:
             connection.connect(address)
         except (OSError, TypeError) as error:  # a host name that cannot be encoded is a TypeError
             connection.close()
-            if not isinstance(error, ConnectionRefusedError) or time.monotonic() > deadline:
+            if not isinstance(error, ConnectionRefusedError) or time.perf_counter() > deadline:
                 reason = getattr(error, "strerror", None) or error
                 raise Error(f"cannot reach {whom} at {address[0]}:{address[1]}: {reason}") from None
             time.sleep(_RETRY_PAUSE)

@@ -4,8 +4,10 @@ import re
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 from typing import TypeVar
 
+from bcimod.decoding.decoder import CONTROL_GAIN, CONTROL_SMOOTHING, MAX_CONTROL_SETTING
 from bcimod.errors import Error
 from bcimod.recordings import bci2000_header as header
 from bcimod.recordings.bci2000_header import Parameter, State
@@ -13,12 +15,20 @@ from bcimod.recordings.bci2000_header import Parameter, State
 _T = TypeVar("_T")
 
 # Users' parameter files and scripts hold these names. The tags steer the Operator's dialog.
-PARAMETERS = tuple(
+RESET_OFF = (
+    "Filtering:bcimod int BcimodReset= 0 0 0 1 "
+    "// start from the model at Set Config, and forget what the stream has learned (boolean)"
+)
+_FILTERING = tuple(
     f"Filtering:bcimod {line}"
     for line in (
         "string BcimodModel= % % % % // model file from bcimod calibrate (inputfile)",
         "string BcimodServer= % % % % // address of a running bcimod serve; empty to start one",
-        "int BcimodLearning= 1 1 0 1 // adapt to the signal (boolean)",
+        "int BcimodLearning= 1 1 0 2 // learning is 0: off, 1: unsupervised, 2: supervised "
+        "(enumeration)",
+        f"float BcimodGain= {CONTROL_GAIN:g} {CONTROL_GAIN:g} % % // multiplies the control signal",
+        f"float BcimodSmoothing= {CONTROL_SMOOTHING:g}s {CONTROL_SMOOTHING:g}s % % "
+        "// time constant of the control signal, in blocks or with a unit",
         "string BcimodStateDir= % % % % "
         "// where the module's own server keeps learning; empty to forget it on exit (directory)",
         "string BcimodStream= % % % % "
@@ -32,8 +42,22 @@ PARAMETERS = tuple(
         "float BcimodTimeout= 0.5 0.5 % % // longest wait for the server, in blocks or with a unit",
     )
 )
+PARAMETERS = (
+    *_FILTERING,
+    RESET_OFF,
+    "Visualize:Processing%20Stages int VisualizeBcimod= 0 0 0 1 "
+    "// Visualize bcimod's control signal and trials (boolean)",
+)
 
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3}
+
+
+class Learning(Enum):
+    """The values of BcimodLearning."""
+
+    OFF = "0"
+    UNSUPERVISED = "1"
+    SUPERVISED = "2"
 
 
 class System:
@@ -79,7 +103,11 @@ class Settings:
 
     model: str
     server: str
-    learning: bool
+    learning: Learning
+    reset: bool
+    gain: float
+    smoothing: float  # seconds
+    visualize: bool
     state_dir: str
     stream: str
     keys: str
@@ -97,10 +125,17 @@ def read_settings(system: System, block_duration: float) -> Settings:
         except Error as error:
             raise Error(f"{name}: {error}") from None
 
+    def seconds(text: str) -> float:
+        return _seconds(text, block_duration)
+
     settings = Settings(
         model=convert("BcimodModel", _path),
         server=system.text("BcimodServer"),
-        learning=convert("BcimodLearning", _switch),
+        learning=convert("BcimodLearning", _learning),
+        reset=convert("BcimodReset", _switch),
+        gain=convert("BcimodGain", lambda text: _control_setting(header.number(text))),
+        smoothing=convert("BcimodSmoothing", lambda text: _control_setting(seconds(text))),
+        visualize=convert("VisualizeBcimod", _switch),
         state_dir=convert("BcimodStateDir", _path),
         stream=system.text("BcimodStream") or _session_name(system),
         keys=convert("BcimodKeys", _path),
@@ -108,10 +143,12 @@ def read_settings(system: System, block_duration: float) -> Settings:
         start_with_feedback=convert("BcimodTrialStart", _switch),
         error_state=system.text("BcimodErrorState"),
         error_scale=convert("BcimodErrorScale", lambda text: _positive(header.number(text))),
-        timeout=convert("BcimodTimeout", lambda text: _seconds(text, block_duration)),
+        timeout=convert("BcimodTimeout", lambda text: _positive(seconds(text))),
     )
     if not settings.model and not settings.server:
         raise Error("set BcimodModel, on the Filtering tab, to a file from bcimod calibrate")
+    if settings.learning is Learning.SUPERVISED and settings.error_state:
+        raise Error("clear BcimodErrorState, since supervised learning takes each cue's class")
     return settings
 
 
@@ -125,6 +162,19 @@ def _switch(text: str) -> bool:
     return text == "1"
 
 
+def _learning(text: str) -> Learning:
+    try:
+        return Learning(text)
+    except ValueError:
+        raise Error(f"{text!r} is not 0 (off), 1 (unsupervised) or 2 (supervised)") from None
+
+
+def _control_setting(value: float) -> float:
+    if not 0 <= value <= MAX_CONTROL_SETTING:
+        raise Error(f"{value:g} is not from 0 to {MAX_CONTROL_SETTING:g}")
+    return value
+
+
 def _positive(value: float) -> float:
     if value <= 0:
         raise Error(f"{value:g} is not above 0")
@@ -136,7 +186,7 @@ def _seconds(text: str, block_duration: float) -> float:
     value, unit = header.quantity(text)
     if unit and unit not in _TIME_UNITS:
         raise Error(f"{text!r} is neither a number of blocks nor a time in s or ms")
-    return _positive(value) * _TIME_UNITS.get(unit, block_duration)
+    return value * _TIME_UNITS.get(unit, block_duration)
 
 
 def _session_name(system: System) -> str:

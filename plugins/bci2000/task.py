@@ -1,18 +1,19 @@
 """The application's side: trials and errors from its states, and the signal that steers it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bcimod.bridge.client import ModelInfo
-from bcimod.decoding.results import Output
+from bcimod.common.arrays import Floats
 from bcimod.errors import Error, listing, warn
 from bcimod.plugins.bci2000.settings import Settings, System
-from bcimod.recordings.bci2000_header import State, number
+from bcimod.plugins.bci2000.targets import direction, has_targets, number_classes, on_wrong_side
+from bcimod.recordings.bci2000_header import State
 
 _CUE_STATES = ("TargetCode", "StimulusCode")
-_TOP_SPEED = 3.0  # in standard deviations; one wild score must not throw the cursor at a target
 
 
 @dataclass(frozen=True)
@@ -29,26 +30,30 @@ class Cue:
 
 
 def find_cues(settings: Settings, system: System, model: ModelInfo) -> list[Cue]:
-    """The user's cues, or else the model's own, or else the application's codes in class order."""
-    names = settings.cues
-    if not names:
-        own = [
-            cue
-            for label in model.classes
-            for event in model.cues[label]
-            if (cue := _cue(event, label, event, system))
-        ]
-        if {cue.label for cue in own} == set(model.classes):
-            return own
-        state = next(filter(None, map(system.state, _CUE_STATES)), None)
-        if state is None:
-            warn("no state marks trials, so nothing is learned; see BcimodCues")
-            return []
-        names = tuple(f"{state.name}:{code}" for code in range(1, len(model.classes) + 1))
-    if len(names) != len(model.classes):
-        raise Error(f"BcimodCues needs one cue for each of {listing(model.classes)}")
+    """The user's cues, or else the model's own, or else the application's codes from 1 up."""
+    if settings.cues:
+        if len(settings.cues) != len(model.classes):
+            raise Error(f"BcimodCues needs one cue for each of {listing(model.classes)}")
+        return _named_cues(dict(zip(model.classes, settings.cues, strict=True)), system, model)
+    own = [
+        cue
+        for label in model.classes
+        for event in model.cues[label]
+        if (cue := _cue(event, label, event, system))
+    ]
+    if {cue.label for cue in own} == set(model.classes):
+        return own
+    state = next(filter(None, map(system.state, _CUE_STATES)), None)
+    if state is None:
+        warn("no state marks trials, so nothing is learned; see BcimodCues")
+        return []
+    names = {label: f"{state.name}:{n}" for label, n in number_classes(model, system).items()}
+    return _named_cues(names, system, model)
+
+
+def _named_cues(names: dict[str, str], system: System, model: ModelInfo) -> list[Cue]:
     cues: list[Cue] = []
-    for name, label in zip(names, model.classes, strict=True):
+    for label, name in names.items():
         cue = _cue(name, label, model.cues[label][0], system)
         if cue is None:
             raise Error(f"BcimodCues: {name} is not a state of this system and one of its values")
@@ -76,6 +81,7 @@ class Trials:
             raise Error(f"{parameter} needs the state {name}, which no module defines")
 
         self._events = {(cue.state, cue.value): cue.event for cue in cues}
+        self._labels = {(cue.state, cue.value): cue.label for cue in cues}
         self._last = {cue.state: 0 for cue in cues}
         self._gate = self._source = self._target = None
         if settings.start_with_feedback:
@@ -86,6 +92,11 @@ class Trials:
                 self._target = need("TargetCode", "BcimodErrorState")
         self._scale = settings.error_scale
         self._peak: float | None = None  # of the error state since the cue; None outside a trial
+
+    @property
+    def cued(self) -> str | None:
+        """The class whose cue was showing at the end of the last block."""
+        return next(filter(None, map(self._labels.get, self._last.items())), None)
 
     def read(self, records: NDArray[np.uint8]) -> tuple[list[tuple[int, str]], float | None]:
         """A block's events, and the error of the trial that the first new code brings to an end."""
@@ -131,51 +142,38 @@ class Trials:
 
 
 class Steering:
-    """The control signal: a velocity toward the winning class's target, of about unit variance."""
+    """The application's input: a velocity toward the leading class's target, of size about 1."""
 
     def __init__(self, cues: list[Cue], system: System, model: ModelInfo) -> None:
-        count = len(model.classes)
-        if system.parameter("Targets") and system.parameter("CursorPos"):
-            directions = _directions(cues, system, model.classes)
+        classes = model.classes
+        targets: dict[str, int] = {}
+        for cue in cues:
+            if cue.state == system.state("TargetCode"):
+                targets.setdefault(cue.label, cue.value)
+        if len(targets) < len(classes):
+            numbers = number_classes(model, system) if has_targets(system) else classes
+            targets = {label: targets.get(label, n) for n, label in enumerate(numbers, 1)}
+        if has_targets(system):
+            _warn_of_mismatches(targets, max(len(classes), len(cues)), system)
+            ways = np.array([direction(label, targets[label], system) for label in classes])
+            self._directions = ways if ways[:, 2].any() else ways[:, :2]
         else:
-            directions = np.array([[-1.0], [1.0]]) if count == 2 else np.eye(count)
-        self._directions = dict(zip(model.classes, directions, strict=True))
-        self._scale = model.score_scale if model.score_scale > 0 else 1.0
-        self.channels: int = directions.shape[1]
+            axes = np.array([[-1.0], [1.0]]) if len(classes) == 2 else np.eye(len(classes))
+            self._directions = axes[[list(targets).index(label) for label in classes]]
+        self.channels: int = self._directions.shape[1]
 
-    def velocity(self, output: Output | None) -> NDArray[np.float64]:
-        if output is None or output.label is None or not output.ok:
-            return np.zeros(self.channels)
-        speed = min(abs(output.score) / self._scale, _TOP_SPEED)
-        return np.asarray(speed * self._directions[output.label])
+    def velocity(self, control: Floats) -> Floats:
+        """The velocity for the decoder's control signal, which has a value for each class."""
+        leader = int(control.argmax())
+        # A signal of size 1 that points straight at one of K classes gives it sqrt(K - 1).
+        speed = control[leader] / math.sqrt(len(control) - 1)
+        return np.asarray(speed * self._directions[leader])
 
 
-def _directions(cues: list[Cue], system: System, classes: tuple[str, ...]) -> NDArray[np.float64]:
-    """For each class, the unit vector from the cursor's start to its target: x, y and perhaps z."""
-    targets = system.parameter("Targets")
-    rows = targets.rows if targets else []
-    codes = {cue.label: cue.value for cue in cues[::-1] if cue.state == system.state("TargetCode")}
-    start = _point(system.values("CursorPos"), "CursorPos")
-    directions = []
-    for position, label in enumerate(classes, 1):
-        code = codes.get(label, position)
-        if not 1 <= code <= len(rows):
-            raise Error(f"class {label} needs target {code}, but Targets has {len(rows)} rows")
-        way = _point(rows[code - 1], f"row {code} of Targets") - start
-        if not way.any():
-            raise Error(f"target {code} lies at CursorPos, so class {label} has no direction")
-        way /= np.abs(way).max()  # or the norm could overflow
-        directions.append(way / np.linalg.norm(way))
+def _warn_of_mismatches(targets: dict[str, int], cues: int, system: System) -> None:
+    if crossed := on_wrong_side(targets, system):
+        label = crossed[0]
+        warn(f"class {label} has target {targets[label]}, on the other side; see BcimodCues")
     shown = system.text("NumberTargets")
-    if shown.isdecimal() and float(shown) > max(len(classes), len(cues)):
-        warn(f"NumberTargets is {shown}, but the model knows only {listing(classes)}")
-    matrix = np.array(directions)
-    return matrix if matrix[:, 2].any() else matrix[:, :2]
-
-
-def _point(values: tuple[str, ...], name: str) -> NDArray[np.float64]:
-    try:
-        x, y, z = (number(value) / 100 for value in values[:3])
-    except ValueError:
-        raise Error(f"{name} must begin with three numbers") from None
-    return np.array([x, y, z])
+    if shown.isdecimal() and float(shown) > cues:
+        warn(f"NumberTargets is {shown}, but the model knows only {listing(list(targets))}")

@@ -1,7 +1,7 @@
 """The messages of BCI2000's module protocol, version 2.1. Anything malformed raises `Error`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcimod.errors import Error
-from bcimod.recordings.bci2000_header import default_channel_names, number, unescape
+from bcimod.recordings.bci2000_header import default_channel_names, escape, number, unescape
 
 PROTOCOL = "2.1"  # from 2.2 on, a source on the same machine sends its samples by shared memory
 MAX_PAYLOAD = 64 << 20
@@ -46,7 +46,9 @@ class Kind(IntEnum):
     PARAMETER = 0x0200
     STATE = 0x0300
     SIGNAL = 0x0401
+    MEMO = 0x0402
     PROPERTIES = 0x0403
+    SETTING = 0x04FF
     STATE_VECTOR = 0x0500
     COMMAND = 0x0600
 
@@ -59,6 +61,20 @@ class Status(IntEnum):
     WARNING = 301
     REFUSED = 408
     FAILED = 409  # the Operator cannot go on after this
+
+
+class Setting(IntEnum):
+    """What can be set of a window in the Operator."""
+
+    TITLE = 1
+    GRAPH_TYPE = 8
+    BASELINES = 10
+    VISIBLE = 27
+    AUTO_SCALE = 33
+    TOP = 252
+    LEFT = 253
+    WIDTH = 254
+    HEIGHT = 255
 
 
 @dataclass(frozen=True)
@@ -120,7 +136,11 @@ def frame(kind: int, payload: bytes) -> bytes:
 
 def word(kind: Kind, text: str) -> bytes:
     """A version, a command or a status."""
-    return frame(kind, text.replace("\0", "").encode(errors="replace") + b"\0")
+    return frame(kind, _terminated(text))
+
+
+def _terminated(text: str) -> bytes:
+    return text.replace("\0", "").encode(errors="replace") + b"\0"
 
 
 def line(kind: Kind, text: str) -> bytes:
@@ -184,10 +204,33 @@ def parse_signal(payload: bytes) -> NDArray[np.generic]:
     return np.frombuffer(payload, dtype, offset=start).reshape(channels, samples)
 
 
-def control_signal(values: NDArray[np.float64]) -> bytes:
-    """A signal with one sample per channel."""
-    head = _DATA_PATH + bytes([_FLOAT32]) + _length(len(values)) + _length(1)
+def signal(values: NDArray[np.float64], window: str = "") -> bytes:
+    """A signal with one sample per channel, for the next module or for a window."""
+    head = _address(window) + bytes([_FLOAT32]) + _length(len(values)) + _length(1)
     return frame(Kind.SIGNAL, head + values.astype("<f4").tobytes())
+
+
+def graph(window: str, traces: Sequence[str], period: float, samples: int, limit: float) -> bytes:
+    """The properties of a graph that shows `samples` of each trace, from -`limit` to `limit`."""
+    labels = " ".join(escape(name.replace(":", " ")) for name in traces)  # a colon makes groups
+    text = (
+        f"{window} {{ {labels} }} 1 float32 0 1 % 0 {len(traces) - 1} "
+        f"0 {period:.10g} s 0 {samples - 1} {{0 1 % {-limit:g} {limit:g} }}"
+    )
+    return frame(Kind.PROPERTIES, _address(window) + text.encode())
+
+
+def memo(window: str, text: str) -> bytes:
+    """A line for a text window."""
+    return frame(Kind.MEMO, _address(window) + _terminated(text))
+
+
+def setting(window: str, which: Setting, value: str | int) -> bytes:
+    return frame(Kind.SETTING, _address(window) + bytes([which]) + _terminated(str(value)))
+
+
+def _address(window: str) -> bytes:
+    return b"\xff" + _terminated(window)
 
 
 def parse_state_vector(payload: bytes) -> NDArray[np.uint8]:

@@ -10,13 +10,16 @@ import socket
 import struct
 import subprocess
 import sys
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, field
 from urllib.parse import quote
 
 import numpy as np
+import psutil
 
 VERSION, STATUS, PARAMETER, STATE = b"\0\0", b"\1\0", b"\2\0", b"\3\0"
 SIGNAL, PROPERTIES, VECTOR, COMMAND = b"\4\1", b"\4\3", b"\5\0", b"\6\0"
+MEMO, SETTING = b"\4\2", b"\4\xff"
 PATIENCE = 120  # seconds; reached only when a test fails
 
 CURSOR_STATES = {"Running": 1, "TargetCode": 8, "ResultCode": 8, "Feedback": 1, "ErrP": 7}
@@ -70,12 +73,35 @@ def parameter(name, value):
     return f"Section {kind} {name}= {text} // comment\r\n".encode()
 
 
+@dataclass
+class Window:
+    """What the module has sent to one of the Operator's displays."""
+
+    properties: str = ""
+    settings: dict = field(default_factory=dict)
+    samples: list = field(default_factory=list)
+    lines: list = field(default_factory=list)
+
+    def show(self, kind, content):
+        if kind == PROPERTIES:
+            assert content.endswith(b"}")  # anything more hangs the Operator
+            self.properties = content.decode()
+        elif kind == SIGNAL:
+            self.samples.append(control_of(b"\xff\0" + content))
+        elif kind == SETTING:
+            self.settings[content[0]] = re.fullmatch(rb"([^\0]*)\0", content[1:])[1].decode()
+        else:
+            assert kind == MEMO
+            self.lines.append(re.fullmatch(rb"([^\0]*)\0", content)[1].decode())
+
+
 class Peers:
     """The module's process, and the other end of each of its connections."""
 
     def __init__(self, rng=None):
         self._rng = rng
         self.statuses = []
+        self.windows = defaultdict(Window)
         with contextlib.ExitStack() as self._stack:
             listener, self._application_listener = self._listen(), self._listen()
             address = f"127.0.0.1:{listener.getsockname()[1]}"
@@ -131,8 +157,12 @@ class Peers:
         self._to_application = self._stack.enter_context(application.makefile("rb"))
 
     def hear(self):
-        """The next message to the Operator."""
-        message = read_frame(self._from_module)
+        """The next message to the Operator that is not for a display."""
+        while message := read_frame(self._from_module):
+            addressed = re.fullmatch(rb"\xff(\w+)\0(.*)", message[1], re.DOTALL)
+            if message[0][0] != 4 or not addressed:
+                break
+            self.windows[addressed[1].decode()].show(message[0], addressed[2])
         assert message, self.process.stderr.read()
         if message[0] == STATUS:
             code, text = re.fullmatch(r"(\d{3}): ([^\0\n]+)\0", message[1].decode()).groups()
@@ -156,6 +186,13 @@ class Peers:
         assert message, self.process.stderr.read()
         assert message[0] == kind
         return message[1]
+
+    def servers(self):
+        """The module's own servers. In a Windows venv, each Python is the child of a launcher."""
+        family = psutil.Process(self.process.pid).children(recursive=True)
+        serving = [process for process in family if "serve" in process.cmdline()]
+        launchers = {process.ppid() for process in serving}
+        return [process for process in serving if process.pid not in launchers]
 
     def quit(self):
         """Hang up as the Operator does. Gives the module's exit status and what it printed."""
@@ -181,6 +218,7 @@ class Host(Peers):
             position += bits
         self._size = position // 8 + 1
         self._joined = False
+        self.changed_parameters = []  # that the module sent back at the end of the last run
 
     def set_config(self, recording, block=16, *, auto_config=True, **parameters):
         """None if the module accepts the configuration, or else its reason."""
@@ -244,7 +282,10 @@ class Host(Peers):
 
     def stop(self):
         answer = self.block(np.zeros(self._shape), Running=0)
-        assert not self.hear_until(206)
+        *changed, end = self.hear_until(206) or [(COMMAND, b"EndOfParameter\0")]
+        assert end == (COMMAND, b"EndOfParameter\0")
+        assert all(kind == PARAMETER for kind, _ in changed)
+        self.changed_parameters = [line.decode().split()[2:4] for _, line in changed]
         return answer
 
     def run(self, data, **states):

@@ -3,14 +3,20 @@
 import socket
 
 import numpy as np
-import psutil
 import pytest
 
 import bcimod
 from bcimod.cli import main
 from bcimod.plugins.bci2000 import network
 from tests.bci2000.host import PATIENCE, SIGNAL, as_float
-from tests.bci2000.trials import CLASSES, decisions, target_codes
+from tests.bci2000.trials import (
+    CLASSES,
+    SIDE_BY_SIDE,
+    decisions,
+    logged_trials,
+    said_last,
+    target_codes,
+)
 
 BASKET = {
     "Targets": ("matrix", "2 { x y z w h d } 50 4 50 100 8 8 50 96 50 100 8 8"),
@@ -24,14 +30,15 @@ def test_decisions_are_those_of_replay_across_runs_and_configurations(host, mode
         settings = {"BcimodModel": model_path, "auto_config": auto_config}
         assert host.set_config(second_day, block, **settings) is None
         answers += host.run(second_day.data, TargetCode=codes)
-    [server] = psutil.Process(host.process.pid).children()
+    [server] = host.servers()
 
     expected = bcimod.replay(model, [second_day, second_day])
     labels, scores = decisions(answers)
     assert labels == list(expected.predicted)
     np.testing.assert_allclose(scores, expected.scores, rtol=1e-6)
     assert not host.said(301)
-    assert host.said(100)[-1].endswith("resumes after 10 trials")
+    assert said_last(host, "stream").endswith("resumes after 10 trials")
+    assert not host.windows
     assert host.quit() == (0, "")
     assert not server.is_running()
 
@@ -49,6 +56,83 @@ def test_the_cursor_moves_toward_the_cued_target(host, server, first_day):
     labels = np.array([answer.states["BcimodLabel"] for answer in answers])
     scores = np.array([as_float(answer.states["BcimodScore"]) for answer in answers])
     np.testing.assert_array_equal(np.sign(scores), np.array([0, -1, 1])[labels])
+
+
+def test_the_order_of_the_classes_does_not_turn_the_cursor(host, first_day, second_day, tmp_path):
+    codes = {"left": "StimulusCode:1", "right": "StimulusCode:2"}
+    events = [(sample, codes[name]) for sample, name in first_day.events]
+    calibration = bcimod.Recording(first_day.data, first_day.sfreq, first_day.ch_names, events)
+    targets, paths = target_codes(second_day), []
+    for order in (["left", "right"], ["right", "left"]):
+        path = tmp_path / f"{order[0]}.bcimod"
+        classes = {label: codes[label] for label in order}
+        bcimod.calibrate([calibration], classes, pipeline="csp", adapt="pmean").save(path)
+        host.set_config(second_day, 80, BcimodModel=path, **SIDE_BY_SIDE)
+        paths.append([a.control[0] for a in host.run(second_day.data, TargetCode=targets)])
+
+    cued = np.roll(targets, round(second_day.sfreq))[::80][: len(paths[0])]
+    for x in np.array(paths):
+        assert x[cued == 1].mean() < 0 < x[cued == 2].mean()
+    assert np.corrcoef(paths)[0, 1] > 0.99
+
+
+def test_the_cursor_and_the_state_follow_the_decoders_control(host, model_path, second_day):
+    settings = {"BcimodGain": 2, "BcimodSmoothing": "500ms", **SIDE_BY_SIDE}
+    host.set_config(second_day, 80, BcimodModel=model_path, **settings)
+    answers = host.run(second_day.data, TargetCode=target_codes(second_day))
+
+    decoder = bcimod.Decoder(bcimod.load(model_path), control_gain=2, control_smoothing=0.5)
+    expected = []
+    for start in range(0, 80 * len(answers), 80):
+        events = [(at - start, name) for at, name in second_day.events if 0 <= at - start < 80]
+        expected.append(decoder.process(second_day.data[:, start : start + 80], events).control[1])
+    assert np.ptp(expected) > 4
+    np.testing.assert_allclose([answer.control[0] for answer in answers], expected, rtol=1e-6)
+    recorded = np.array([answer.states["BcimodControl"] for answer in answers])
+    np.testing.assert_allclose((recorded - 10000) / 1000, expected, atol=5.1e-4)
+
+
+def test_supervised_learning_is_replay_with_labels(host, first_day, second_day, tmp_path):
+    model = bcimod.calibrate([first_day], CLASSES, pipeline="csp", adapt="supervised")
+    model.save(tmp_path / "model.bcimod")
+    settings = {"BcimodModel": tmp_path / "model.bcimod", "BcimodStateDir": tmp_path}
+    host.set_config(second_day, 160, BcimodLearning=2, **settings)
+    _, scores = decisions(host.run(second_day.data, TargetCode=target_codes(second_day)))
+    assert not host.said(301)
+    host.quit()
+
+    expected = bcimod.replay(model, [second_day], feedback="labels")
+    np.testing.assert_allclose(scores, expected.scores, rtol=1e-6)
+    assert [trial["cue"] for trial in logged_trials(tmp_path)] == list(expected.labels)
+
+
+def test_supervised_learning_with_a_rule_that_takes_no_labels_gets_a_warning(
+    host, server, second_day
+):
+    host.set_config(second_day, BcimodServer=server.endpoint, BcimodStream="c", BcimodLearning=2)
+    [warning] = host.said(301)
+    assert warning.endswith("the rule pmean takes no labels")
+
+
+def test_a_stream_starts_afresh_once_and_only_if_the_setup_is_accepted(host, server, second_day):
+    served = {"BcimodServer": server.endpoint, "BcimodStream": "afresh"}
+
+    def scores(**parameters):
+        assert host.set_config(second_day, 160, **served, **parameters) is None
+        return decisions(host.run(second_day.data, TargetCode=target_codes(second_day)))[1]
+
+    first = scores()
+    assert "Oops" in host.set_config(second_day, **served, BcimodReset=1, BcimodErrorState="Oops")
+    assert scores() != first
+    assert not host.changed_parameters
+    assert scores(BcimodReset=1) == first
+    assert said_last(host, "stream").endswith("starts from the model")
+    assert host.changed_parameters == [["BcimodReset=", "0"]]
+
+
+def test_the_status_says_that_the_module_waits_for_its_configuration(host):
+    host.hear_until(100)
+    assert host.statuses == [(100, "bcimod: waiting for configuration ...")]
 
 
 def test_learning_can_be_switched_off(host, server, model_path, second_day):
@@ -113,7 +197,7 @@ def test_a_wrong_setup_is_refused_and_can_be_corrected(
         (bcimod.Recording(data, 256, names, []), served, "256"),
     ]:
         assert cause in host.set_config(recording, **parameters)
-    assert not psutil.Process(host.process.pid).children()
+    assert not host.servers()
 
     reordered = bcimod.Recording(data[::-1, :1600], sfreq, [n.upper() for n in names[::-1]], [])
     assert host.set_config(reordered, **served, BcimodModel=model_path) is None
@@ -134,12 +218,15 @@ def test_bad_signal_stops_the_cursor_and_is_recorded(host, server, second_day):
     assert answers[-1].control.any()
     [warning] = [text for text in host.said(301) if "nonfinite" in text]
     assert second_day.ch_names[2] in warning
-    assert not any(host.block(data[:, :16], Running=0).states.values())
+    between_runs = host.block(data[:, :16], Running=0).states
+    assert {name: value for name, value in between_runs.items() if value} == {
+        "BcimodControl": 10000
+    }
 
 
 def test_a_broken_message_is_reported_and_ends_the_module(host, model_path, second_day):
     host.set_config(second_day, BcimodModel=model_path)
-    [server] = psutil.Process(host.process.pid).children()
+    [server] = host.servers()
     host.send(host.source, b"\4\2", b"\1a memo, which is no concern of the module's\0")
     host.block(second_day.data[:, :16])
     host.send(host.source, SIGNAL, b"\xff\0\2\1\0\1\0")

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from bcimod import Error
 from bcimod.bridge.client import ModelInfo
 from bcimod.bridge.streams import stream_name
-from bcimod.decoding.results import Output
 from bcimod.errors import Notice
 from bcimod.plugins.bci2000.settings import System, read_settings
 from bcimod.plugins.bci2000.task import Steering, Trials, find_cues
@@ -60,8 +59,10 @@ def steering_for(model, targets=None, **parameters):
     return Steering(find_cues(settings, system, model), system, model)
 
 
-def output(label, score=2.0, ok=True):
-    return Output(score, np.zeros(2), label, ok, (), [])
+def toward(label, model):
+    """A control signal of size 1 that points straight at one class."""
+    control = np.array([name == label for name in model.classes]) - 1 / len(model.classes)
+    return control / control.std()
 
 
 @pytest.mark.parametrize(("text", "seconds"), [("0.5", 0.05), ("20ms", 0.02), ("1/4s", 0.25)])
@@ -74,6 +75,13 @@ def test_a_timeout_counts_blocks_unless_it_has_a_unit(text, seconds):
     [
         ("BcimodModel", ""),
         ("BcimodLearning", "yes"),
+        ("BcimodLearning", "3"),
+        ("BcimodReset", "2"),
+        ("BcimodGain", "-1"),
+        ("BcimodGain", "1001"),
+        ("BcimodSmoothing", "-1s"),
+        ("BcimodSmoothing", "2Hz"),
+        ("VisualizeBcimod", "on"),
         ("BcimodTrialStart", "2"),
         ("BcimodErrorScale", "0"),
         ("BcimodTimeout", "3Hz"),
@@ -89,6 +97,11 @@ def test_a_timeout_counts_blocks_unless_it_has_a_unit(text, seconds):
 def test_a_bad_parameter_is_named(name, value):
     with pytest.raises(Error, match=name):
         trials_for(**{name: value})
+
+
+def test_supervised_learning_takes_no_error_state():
+    with pytest.raises(Error, match="clear BcimodErrorState"):
+        configured(BcimodLearning=2, BcimodErrorState="ErrP")
 
 
 def test_another_modules_broken_parameter_does_no_harm():
@@ -115,10 +128,29 @@ def test_each_participant_and_session_has_a_stream_of_its_own():
         ({"a": "TargetCode:1", "b": "TargetCode:2"}, CURSOR, "2 errp:5 ErrP:7", "ErrP:5 ErrP:7"),
     ],
 )
-def test_cues_are_the_users_or_the_models_or_in_class_order(model, states, given_cues, expected):
+def test_cues_are_the_users_or_the_models_or_numbered_from_1(model, states, given_cues, expected):
     cues = find_cues(*configured(states, BcimodCues=("list", given_cues)), model_with(**model))
     assert " ".join(map(str, cues)) == expected
     assert [cue.event for cue in cues] == [events.split()[0] for events in model.values()]
+
+
+@pytest.mark.parametrize("state", ["TargetCode", "StimulusCode"])
+@pytest.mark.parametrize(
+    ("cues", "expected"),
+    [
+        ({"a": "Other:2", "b": "Other:1"}, "ba"),
+        ({"a": "T2", "b": "T1"}, "ba"),
+        ({"a": "771", "b": "769", "c": "770"}, "bca"),
+        ({"a": "10", "b": "9"}, "ba"),
+        ({"a": "0x30A", "b": "0x309"}, "ba"),
+        ({"a": "T2 T3", "b": "T4 T1"}, "ba"),
+        ({"a": "T2", "b": "rest"}, "ab"),
+        ({"a": "b1", "b": "a1"}, "ab"),
+    ],
+)
+def test_classes_are_numbered_by_their_codes_in_calibration(state, cues, expected):
+    found = find_cues(*configured([state]), model_with(**cues))
+    assert {cue.label: cue.value for cue in found} == {c: n for n, c in enumerate(expected, 1)}
 
 
 def test_a_system_without_cues_gets_a_warning():
@@ -137,6 +169,14 @@ def test_a_code_that_outlasts_a_run_is_a_cue_in_the_next():
     read(trials, 2, TargetCode="01")
     trials.end_run()
     assert read(trials, 2, TargetCode="11")[0] == [(0, "T1")]
+
+
+def test_the_cue_that_is_showing_is_known():
+    trials, showing = trials_for(), []
+    for code in "01032":
+        read(trials, 1, TargetCode=code)
+        showing.append(trials.cued)
+    assert showing == [None, "a", None, None, "b"]
 
 
 def test_trials_can_begin_with_feedback():
@@ -169,16 +209,44 @@ def test_result_code_tells_of_a_miss():
         ("123", None, np.eye(3)),
     ],
 )
-def test_a_typical_score_moves_toward_its_target_at_unit_speed(codes, targets, expected):
+def test_a_control_of_size_1_moves_toward_its_target_at_unit_speed(codes, targets, expected):
     model = model_with(**{f"class{code}": f"TargetCode:{code}" for code in codes})
     steering = steering_for(model, targets)
-    np.testing.assert_allclose([steering.velocity(output(c)) for c in model.classes], expected)
+    velocities = [steering.velocity(toward(label, model)) for label in model.classes]
+    np.testing.assert_allclose(velocities, expected)
+    assert not steering.velocity(np.zeros(len(codes))).any()
 
 
-def test_speed_is_bounded_and_is_zero_without_a_trusted_score():
-    steering = steering_for(model_with(a="T1", b="T2"))
-    outputs = [output("a", -1.0), output("b", 1e300), output("b", ok=False), output(None), None]
-    assert [steering.velocity(each)[0] for each in outputs] == [-0.5, 3, 0, 0, 0]
+@pytest.mark.parametrize("targets", [["4 50 50", "96 50 50"], None])
+@pytest.mark.parametrize("states", [CURSOR, (*CURSOR, "StimulusCode")], ids=["live", "playback"])
+@pytest.mark.parametrize("order", ["ab", "ba"])
+def test_the_lower_code_steers_to_the_first_target(order, states, targets):
+    codes = {"a": "StimulusCode:1", "b": "StimulusCode:2"}
+    model = model_with(**{label: codes[label] for label in order})
+    steering = steering_for(model, targets, states=states)
+    # With neither targets nor TargetCode to go by, the second class is positive.
+    negative = order[0] if targets is None and "StimulusCode" in states else "a"
+    assert steering.velocity(toward(negative, model))[0] == pytest.approx(-1)
+
+
+@pytest.mark.parametrize(
+    "cues",
+    [
+        {"left": "T1", "right": "T2"},
+        {"right": "T2", "left": "T1"},
+        {"Left_hand": "T2", "Right_hand": "T1"},
+    ],
+)
+def test_left_goes_left(cues):
+    model = model_with(**cues)
+    steering = steering_for(model, ["4 50 50", "96 50 50"])
+    [left] = [label for label in cues if "eft" in label]
+    np.testing.assert_allclose(steering.velocity(toward(left, model)), [-1, 0])
+
+
+def test_a_class_whose_target_is_on_the_other_side_gets_a_warning():
+    with pytest.warns(Notice, match="class right has target 1, on the other side"):
+        steering_for(model_with(right="T1", left="T2"), ["4 50 50", "96 50 50"])
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def test_a_bad_length_is_refused_before_its_payload(length):
 
 
 def test_the_control_signal_and_its_properties_are_those_that_bci2000_accepted():
-    assert wire.control_signal(np.array([0.0, 1.0])) == bytes.fromhex(
+    assert wire.signal(np.array([0.0, 1.0])) == bytes.fromhex(
         "04010f00 ff00 02 0200 0100 00000000 0000803f"
     )
     assert wire.control_properties(2) == host.frame(

@@ -1,4 +1,4 @@
 @echo off
 rem Runs the Operator script that lies beside this file.
 cd /d "%~dp0"
-..\prog\BCI2000Shell.exe bcimod.bciscript %* || pause
+..\prog\BCI2000Shell.exe {system}.bciscript %* || pause

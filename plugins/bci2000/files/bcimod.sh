@@ -1,3 +1,0 @@
-#!/bin/sh
-# Runs the Operator script that lies beside this file.
-cd "$(dirname "$0")" && exec ../prog/BCI2000Shell bcimod.bciscript "$@"
