@@ -37,10 +37,10 @@ def main():
                 for other in frames:  # whatever that left behind must cope with the rest
                     outcomes[fuzzing.check(server, other).get("error", "accepted")] += 1
 
-    deadline = time.monotonic() + 60 * args.minutes
+    deadline = time.perf_counter() + 60 * args.minutes
     for number in itertools.count(args.seed):
         seed(number)(conversation)()
-        if time.monotonic() > deadline:
+        if time.perf_counter() > deadline:
             break
     print(f"{outcomes.total()} requests:", dict(outcomes.most_common()))
 

@@ -336,7 +336,7 @@ class Client:
         self._closed = True
         if self._finalizer.detach():
             try:
-                self._ask({"op": "close"}, time.monotonic() + min(self._timeout, _CLOSE_TIMEOUT))
+                self._ask({"op": "close"}, time.perf_counter() + min(self._timeout, _CLOSE_TIMEOUT))
             except Error:
                 pass  # the server releases silent streams by itself
             finally:
@@ -388,7 +388,7 @@ class Client:
         """Ask something of the stream, opening it again if the server has lost it."""
         if self._closed:
             raise Error("the client is closed")
-        deadline = time.monotonic() + self._timeout
+        deadline = time.perf_counter() + self._timeout
         frame, seq = self._number(request), self._seq
         while True:
             if self._must_open:
@@ -404,12 +404,12 @@ class Client:
 
     def _first_open(self) -> Message:
         """Open, waiting if need be for the name's last holder to be found silent."""
-        deadline = time.monotonic() + self._timeout
+        deadline = time.perf_counter() + self._timeout
         while True:
             try:
                 opened = self._ask(dict(self._settings), deadline)
             except Refusal as refusal:
-                if refusal.code != "busy" or time.monotonic() + 3 * _BUSY_PAUSE > deadline:
+                if refusal.code != "busy" or time.perf_counter() + 3 * _BUSY_PAUSE > deadline:
                     raise
                 time.sleep(_BUSY_PAUSE)
             else:

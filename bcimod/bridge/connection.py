@@ -23,7 +23,7 @@ class Timeout(Error):
 
 
 class Link(Protocol):
-    """Carries frames. Deadlines are on the monotonic clock, and may raise TimeoutError."""
+    """Carries frames. Deadlines are on `time.perf_counter`, and may raise TimeoutError."""
 
     def send(self, request: bytes, deadline: float) -> None:
         """Send a request, or lose it if the server is down."""
@@ -47,7 +47,7 @@ class Connection:
         self.close = self._link.close
 
     def ask(self, request: bytes, seq: int, deadline: float) -> Message:
-        """The reply numbered `seq`, by `deadline` on the monotonic clock."""
+        """The reply numbered `seq`, by `deadline` on `time.perf_counter`."""
         link, frame = self._link, None
         try:
             while True:
@@ -61,7 +61,7 @@ class Connection:
                             return reply
                     except (ValueError, TypeError, KeyError, msgpack.UnpackException):
                         raise Error(f"{self._endpoint} is not a bcimod server") from None
-                if time.monotonic() >= deadline:
+                if time.perf_counter() >= deadline:
                     raise TimeoutError
         except TimeoutError:
             if self._answered:
@@ -107,5 +107,5 @@ class ZmqLink:
         self._socket.close()
 
     def _ready(self, event: int, deadline: float) -> bool:
-        seconds = max(0.0, min(deadline - time.monotonic(), _RESEND))
+        seconds = max(0.0, min(deadline - time.perf_counter(), _RESEND))
         return bool(self._socket.poll(math.ceil(1000 * seconds), event))

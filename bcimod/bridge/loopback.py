@@ -38,7 +38,7 @@ class LoopbackLink:
             self.close()  # half a frame or half a handshake cannot be continued
             if isinstance(error, TimeoutError) or not isinstance(error, OSError):
                 raise
-            time.sleep(max(0.0, min(_RECONNECT, deadline - time.monotonic())))
+            time.sleep(max(0.0, min(_RECONNECT, deadline - time.perf_counter())))
 
     def receive(self, deadline: float) -> bytes | None:
         if self._socket is None:
@@ -104,7 +104,7 @@ class LoopbackLink:
     def _until(self, deadline: float) -> socket.socket:
         """The socket, set to give up at `deadline`, to within a millisecond or two."""
         assert self._socket
-        wait = deadline - time.monotonic()
+        wait = deadline - time.perf_counter()
         if not -1e-3 < wait - self._wait < 1e-3:
             self._wait = wait
             self._socket.settimeout(min(max(wait, 1e-3), 1e6))

@@ -39,7 +39,7 @@ class Service:
         model: Model,
         store: Store,
         idle: float = IDLE,
-        clock: Callable[[], float] = time.monotonic,
+        clock: Callable[[], float] = time.perf_counter,
     ) -> None:
         self._model = model
         self._store = store

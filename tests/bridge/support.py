@@ -46,9 +46,9 @@ def probe(model, recording):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.perf_counter() + PATIENCE
     while not condition():
-        assert time.monotonic() < deadline, "gave up waiting"
+        assert time.perf_counter() < deadline, "gave up waiting"
         time.sleep(0.005)
 
 

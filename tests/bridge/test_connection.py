@@ -19,7 +19,7 @@ from tests.bridge.support import PATIENCE
 
 
 def patiently():
-    return time.monotonic() + PATIENCE
+    return time.perf_counter() + PATIENCE
 
 
 @contextlib.contextmanager
