@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+from socket import AF_INET, AF_INET6, create_server
 
 import zmq
 
@@ -36,7 +37,7 @@ class Server:
             if keys:
                 stack.enter_context(curve.secure_server(socket, keys))
             try:
-                socket.bind(str(endpoint))
+                _bind(socket, endpoint)
             except zmq.ZMQError as error:
                 raise Error(f"cannot listen on {endpoint}: {_why(error.errno)}") from error
             self.endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
@@ -71,6 +72,23 @@ class Server:
             while option(_HAS_MORE):
                 receive()
             service.settle()
+
+
+def _bind(socket: "zmq.Socket[bytes]", endpoint: Endpoint) -> None:
+    try:
+        socket.bind(str(endpoint))
+    except zmq.ZMQError as error:
+        if error.errno not in (zmq.EADDRINUSE, errno.EADDRINUSE, errno.EACCES):
+            raise
+        # On Windows libzmq asks for the port exclusively, which is refused for minutes while a
+        # connection to the last server lingers. An ordinary socket is refused only by a listener.
+        address = (endpoint.host.strip("[*]"), endpoint.port)
+        try:
+            listener = create_server(address, family=AF_INET6 if endpoint.ipv6 else AF_INET)
+        except OSError:
+            raise error from None
+        socket.use_fd = listener.detach()
+        socket.bind(str(endpoint))
 
 
 def _why(code: int | None) -> str:

@@ -14,7 +14,7 @@ from bcimod.errors import Error
 REMEMBERED = 128  # names whose last checkpoint stays in memory
 _BACKLOG = 10_000  # records that may wait for a disk that hangs
 _RETRY = 2.0  # seconds between attempts on a disk that fails
-_GRACE = 0.1  # Windows cannot replace a file while, say, a virus scanner has it open
+_GRACE = 0.1  # on Windows, the log cannot be opened while, say, a virus scanner has it
 
 
 class Store:

@@ -4,22 +4,22 @@ import argparse
 import contextlib
 import json
 import os
-import signal
 import sys
-import threading
-from collections.abc import Iterator
 
 from bcimod.bridge.curve import ServerKeys
 from bcimod.bridge.endpoint import DEFAULT, Endpoint
 from bcimod.bridge.folder import StateFolder
 from bcimod.bridge.server import Server
 from bcimod.bridge.service import Service
+from bcimod.bridge.stopping import stop_on_request, stop_with_parent
 from bcimod.bridge.store import Store
 from bcimod.bridge.streams import IDLE
 from bcimod.errors import Error, warn
 from bcimod.model import Model, load
 
-_SWITCH_INTERVAL = 1e-4  # seconds that a block may wait for the checkpoint thread; Python's is 5 ms
+# Seconds that a block may wait for the checkpoint thread; Python's own is 5 ms. Windows waits in
+# whole milliseconds, and with less than one the two threads would spin.
+_SWITCH_INTERVAL = 1e-3 if sys.platform == "win32" else 1e-4
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -69,11 +69,11 @@ def run(args: argparse.Namespace) -> int:
     if not args.release_after > 0:
         raise Error("--release-after must be a positive number of seconds")
     model = load(args.model)
-    with contextlib.closing(Server(endpoint, keys)) as server, _stop_on_signals(server):
+    with contextlib.closing(Server(endpoint, keys)) as server, stop_on_request(server.stop):
         store = Store(_state_folder(args, model))
         with contextlib.closing(Service(model, store, args.release_after)) as service:
             if args.child:
-                threading.Thread(target=_stop_with_parent, args=(server,), daemon=True).start()
+                stop_with_parent(server.stop)
             sys.setswitchinterval(_SWITCH_INTERVAL)
             print(_report(args, model, server), flush=True)
             server.run(service)
@@ -99,20 +99,3 @@ def _report(args: argparse.Namespace, model: Model, server: Server) -> str:
         f"{', '.join(model.classes)}; {model.pipeline} with {model.adapt}; {model.sfreq:g} Hz\n"
         f"What named streams learn is {kept}. Ctrl-C stops the server."
     )
-
-
-@contextlib.contextmanager
-def _stop_on_signals(server: Server) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
-            number = getattr(signal, name, None)
-            if number is None or (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
-                continue  # not on this system, or under nohup
-            stack.callback(signal.signal, number, signal.signal(number, lambda *_: server.stop()))
-        yield
-
-
-def _stop_with_parent(server: Server) -> None:
-    with contextlib.suppress(OSError):
-        os.read(0, 1)
-    server.stop()

@@ -1,10 +1,12 @@
 """`bcimod serve` and `bcimod keys`."""
 
 import contextlib
+import errno
 import json
 import socket
 import subprocess
 import sys
+import threading
 
 import pytest
 import zmq.auth
@@ -12,8 +14,9 @@ import zmq.auth
 import bcimod
 from bcimod.bridge.endpoint import Endpoint
 from bcimod.bridge.launch import LocalServer
+from bcimod.bridge.server import Server
 from bcimod.cli import main
-from tests.bridge.support import PATIENCE, blocks, raw_socket, until_trial, wait_for
+from tests.bridge.support import PATIENCE, Offline, blocks, raw_socket, until_trial, wait_for
 
 ANY_PORT = "--bind=tcp://127.0.0.1:*"
 
@@ -95,6 +98,31 @@ def test_a_port_in_use_is_one_line(model_path, tmp_path, refusal):
         with pytest.raises(bcimod.Error, match=r"^cannot listen.*in use"):
             LocalServer(model_path, bind=bind)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_lingering_connection_does_not_keep_a_new_server_from_its_port(model, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as last_server:
+        address = last_server.getsockname()
+        with socket.create_connection(address):
+            last_server.accept()[0].close()  # whichever side closes first lingers
+    bind = zmq.Socket.bind
+
+    def bind_as_on_windows(self, endpoint):
+        if self.get(zmq.USE_FD) == -1:
+            raise zmq.ZMQError(errno.EADDRINUSE)
+        return bind(self, endpoint)
+
+    monkeypatch.setattr(zmq.Socket, "bind", bind_as_on_windows)
+    with contextlib.closing(Server(Endpoint(*address))) as server, Offline(model) as offline:
+        thread = threading.Thread(target=server.run, args=[offline.service])
+        thread.start()
+        try:
+            assert server.endpoint == str(Endpoint(*address))
+            with bcimod.Client(server.endpoint, timeout=PATIENCE) as client:
+                assert client.info.identity == model._identity
+        finally:
+            server.stop()
+            thread.join()
 
 
 def test_other_mistakes_are_one_line(model_path, tmp_path, refusal):

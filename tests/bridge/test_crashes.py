@@ -1,8 +1,10 @@
 """A real server process that is killed, interrupted or orphaned."""
 
+import json
 import signal
 import subprocess
 import sys
+import threading
 
 import psutil
 import pytest
@@ -10,6 +12,7 @@ import pytest
 import bcimod
 from bcimod.bridge.checkpoint import Checkpoint
 from bcimod.bridge.launch import LocalServer
+from bcimod.bridge.stopping import on_console_event
 from bcimod.errors import Notice
 from tests.bridge import crashes
 from tests.bridge.support import PATIENCE, blocks, kill, probe, restarted, until_trial, wait_for
@@ -103,6 +106,34 @@ def test_an_interrupt_saves_and_exits_cleanly(model_path, day2, tmp_path, capsys
     (path,) = tmp_path.glob("*.bcimod")
     assert probe(bcimod.load(path), day2) == learned
     assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("event", "last"), [(0, False), (1, False), (2, True), (5, True), (6, True)]
+)
+def test_the_last_console_events_wait_for_the_server_to_save(event, last):
+    saved = threading.Event()
+    assert on_console_event(event, threading.Timer(0.02, saved.set).start, saved) is last
+    assert saved.is_set() is last
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows has console events")
+def test_closing_the_console_saves_first(model_path, day2, tmp_path):
+    # Windows starts a thread at CtrlRoutine, and ends the process once that has run the handlers.
+    program = (
+        "import ctypes, os, threading; from bcimod.cli import main, serve; "
+        "close = lambda: (os.read(0, 1), ctypes.windll.kernelbase.CtrlRoutine(2), os._exit(0)); "
+        "serve.stop_with_parent = lambda _: threading.Thread(target=close).start(); main()"
+    )
+    options = ["--json", "--child", "--bind=tcp://127.0.0.1:*", "--state-dir", tmp_path]
+    command = [sys.executable, "-c", program, "serve", model_path, *options]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        endpoint = json.loads(process.stdout.readline())["endpoint"]
+        with bcimod.Client(endpoint, stream="s1", timeout=PATIENCE) as client:
+            client.process(day2.data[:, :8])  # with no trial, only stopping takes a checkpoint
+            process.communicate(b"\n", timeout=PATIENCE)
+            client.timeout = 0.01
+    assert len(list(tmp_path.glob("*.bcimod"))) == 1
 
 
 def test_a_local_server_ends_with_its_parent(model_path):

@@ -125,6 +125,19 @@ def test_a_reset_outlasts_the_server(model, day2, tmp_path):
         assert probe(bcimod.load(path_of(tmp_path, model)), day2) == probe(model, day2)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs modes and symbolic links")
+def test_a_checkpoint_keeps_its_mode_and_its_link(model, day2, tmp_path):
+    learn(model, tmp_path, day2)
+    link = path_of(tmp_path, model)
+    file = link.rename(tmp_path / "elsewhere")
+    file.chmod(0o600)
+    link.symlink_to(file)
+    learn(model, tmp_path, day2)
+    assert link.is_symlink()
+    assert file.stat().st_mode & 0o777 == 0o600
+    assert Checkpoint.from_bytes(file.read_bytes()).next_trial == 2
+
+
 def test_a_checkpoint_of_another_model_is_left_alone(model, other_model, day2, tmp_path):
     learn(model, tmp_path, day2)
     before = path_of(tmp_path, model).read_bytes()
