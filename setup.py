@@ -105,7 +105,8 @@ def defaults_header():
         if entry.default is not None
     ]
     return (
-        "typedef struct { const char *name; double value; } bcm_default;\n"
+        # With a pointer for the name, the loader would have to write to the table.
+        "typedef struct { char name[32]; double value; } bcm_default;\n"
         f"static const bcm_default bcm_defaults[] = {{\n{''.join(rows)}}};\n"
         f"enum {{ BCM_DEFAULT_COUNT = {len(rows)} }};\n"
     )
