@@ -352,6 +352,12 @@ class Client:
         """For a host that has dropped blocks itself: the next cue starts this trial, or a later."""
         self._cues.next = max(self._cues.next, trial)
 
+    def _late_cue(self, event: str, sample: int) -> bool:
+        """Cue a trial on a sample of this run that has been sent. Returns whether it started."""
+        request = {"op": "cue", "event": event, "sample": sample, "first_trial": self._cues.next}
+        self._cues.count([(0, event)], sample)
+        return bool(self._call(request)["used"])
+
     def _count(self, block: Message) -> None:
         """Count the samples and cues of a block that was sent, whether or not it arrived."""
         if "events" in block:

@@ -53,6 +53,7 @@ class Service:
         # These act on a stream, and so must act only once however often they are sent.
         self._changes: dict[str, Callable[[Stream, Message], Message]] = {
             "block": self._block,
+            "cue": self._cue,
             "feedback": self._feedback,
             "pause": self._pause,
             "resume": self._pause,
@@ -210,10 +211,11 @@ class Service:
         start = request.get("start")
         if start is not None and (type(start) is not int or not 0 <= start <= MAX_COUNT):
             raise out_of_range("start", MAX_COUNT)
-        first_trial = _first_trial(request, block, events) if events else None
+        first_trial = _first_trial(request) if events else None
         lost = 0 if start is None or stream.samples == 0 else start - stream.samples - stream.shift
         in_gap = _mark_gap(stream, lost, block, events) if lost > 0 else []
         if first_trial is not None:
+            as_events(events, block.shape[1])  # a block that will be refused must renumber nothing
             stream.decoder._number_next_cue(first_trial)
         out = stream.decoder.process(block, events)
         if start is not None:
@@ -242,6 +244,15 @@ class Service:
             "trials": trials,
             "control": out._control_list(),
         }
+
+    def _cue(self, stream: Stream, request: Message) -> Message:
+        event, sample = required(request, "event", str), required(request, "sample", int)
+        if not 0 <= sample <= MAX_COUNT:
+            raise out_of_range("sample", MAX_COUNT)
+        if (first_trial := _first_trial(request)) is not None:
+            stream.decoder._number_next_cue(first_trial)
+        ago = stream.samples + stream.shift - sample
+        return {"used": 0 <= ago <= stream.samples and stream.decoder._late_cue(event, ago)}
 
     def _feedback(self, stream: Stream, request: Message) -> Message:
         given: Message = {
@@ -325,12 +336,10 @@ def _events(request: Message) -> list[tuple[int, str]]:
     return events
 
 
-def _first_trial(request: Message, block: "np.ndarray[Any, Any]", events: Events) -> int | None:
+def _first_trial(request: Message) -> int | None:
     trial = optional(request, "first_trial", int)
-    if trial is not None:
-        if not 0 <= trial <= protocol.MAX_TRIAL:
-            raise out_of_range("first_trial", protocol.MAX_TRIAL)
-        as_events(events, block.shape[1])  # a block that will be refused must renumber nothing
+    if trial is not None and not 0 <= trial <= protocol.MAX_TRIAL:
+        raise out_of_range("first_trial", protocol.MAX_TRIAL)
     return trial
 
 

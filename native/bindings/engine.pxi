@@ -10,6 +10,7 @@ cimport native.engine.lifecycle as lifecycle
 from native.engine.control cimport DEFAULT_GAIN, DEFAULT_SMOOTHING, MAX_SETTING, set_control
 from native.engine.features cimport extract
 from native.engine.health cimport channel_flags
+from native.engine.late_cues cimport take_late_cue
 from native.engine.learning cimport feedback, set_learning
 from native.engine.parts cimport Decoder
 from native.engine.ring cimport latest
@@ -275,6 +276,14 @@ On the self-paced clock, learning starts with the first window that lies wholly 
         """Give the next cue's trial this id, unless its own is higher."""
         self.require_ready()
         self.decoder.cues.next_id = max(self.decoder.cues.next_id, trial)
+
+    def _late_cue(self, str event not None, int64_t ago):
+        """Start a trial `ago` samples before the next block. Returns whether that could be done."""
+        cdef bytes name = event.encode(errors="replace")
+        self.require_ready()
+        cdef bint used = take_late_cue(self.decoder, name, ago)
+        self.raise_failure()
+        return used
 
     def _adopt(self, write, int64_t next_trial):
         """Let `write` change the state entries in place, and start a run from them."""

@@ -31,6 +31,7 @@ cdef struct Cues:
 cdef struct CuedTrial:
     int64_t id
     int64_t label  # or NO_CLASS
+    int64_t end  # the sample at which it is decided
 
 
 cdef struct History:
@@ -70,7 +71,7 @@ cdef inline void open_trial(Cues* cues, int64_t position, int64_t label) noexcep
 
 cdef inline CuedTrial close_trial(Cues* cues) noexcept nogil:
     """Remove the oldest open trial, and return it."""
-    cdef CuedTrial trial = CuedTrial(cues.ids[cues.first], cues.labels[cues.first])
+    cdef CuedTrial trial = CuedTrial(cues.ids[cues.first], cues.labels[cues.first], end_of(cues, 0))
     cues.first = (cues.first + 1) % MAX_OPEN
     cues.open -= 1
     return trial

@@ -40,6 +40,7 @@ def examples(model):
         {"op": "open", "client": "b", "stream": "s", "clock": "trial", "paused": False, **layout},
         {"op": "open", "client": "b", "reopen": reopen, **layout},
         {"op": "block", **block_request(block, [[3, "left"]], start=0)},
+        {"op": "cue", "event": "left", "sample": 0, "first_trial": 3},
         {"op": "feedback", "error": 0.5, "trial": 0},
         {"op": "feedback", "label": "left"},
         {"op": "state", "initial": True},
