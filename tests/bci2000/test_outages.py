@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import bcimod
+from bcimod.bridge import feed
 from bcimod.bridge.launch import LocalServer
 from bcimod.decoding.results import Output
 from bcimod.plugins.bci2000 import link
@@ -98,7 +99,7 @@ def open_link(server, recording, name, memory=None, block=16, **parameters):
 def test_a_short_stall_loses_no_trial_and_a_long_one_drops_its_blocks(
     stall, decodable, server, model_path, second_day, monkeypatch
 ):
-    monkeypatch.setattr(link, "_TIMEOUT", PATIENCE)
+    monkeypatch.setattr(feed, "_TIMEOUT", PATIENCE)
     data = second_day.data[:, : 16 * stall]
     with open_link(server, second_day, f"stall{stall}") as stream:
         process = psutil.Process(server.pid)
