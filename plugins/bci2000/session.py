@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bcimod.classifiers.rules import RULES
 from bcimod.common.arrays import Floats
 from bcimod.decoding.results import Output
-from bcimod.errors import Error, warn
+from bcimod.errors import Error, listing, warn
 from bcimod.plugins.bci2000.displays import Displays, Tally
 from bcimod.plugins.bci2000.link import Link, Memory
 from bcimod.plugins.bci2000.settings import Learning, System, read_settings
@@ -95,7 +95,7 @@ class Session:
     def _introduce(self, cues: list[Cue]) -> None:
         """Tell the operator which cue is which class, and where learning stands."""
         model, earlier = self._link.model, self._link.earlier_trials
-        classes = ", ".join([f"{cue.label} on {cue}" for cue in cues] or model.classes)
+        classes = listing([f"{cue.label} on {cue}" for cue in cues] or model.classes)
         learning = {
             Learning.OFF: "not learning",
             Learning.UNSUPERVISED: f"learning by {model.adapt}",

@@ -10,8 +10,9 @@ from bcimod.common.arrays import Floats
 from bcimod.errors import Error
 from bcimod.plugins.bci2000.settings import System
 from bcimod.recordings.bci2000_header import number
+from bcimod.recordings.stimulations import stimulation_code
 
-_CODE = re.compile(r"0x([0-9a-f]{1,16})$|([0-9]{1,20})$", re.IGNORECASE)
+_CODE = re.compile(r"0x([0-9a-f]{1,16})$|([0-9]{1,20})(?:\.0*)?$", re.IGNORECASE)
 _SIDES = {"left": -1, "right": 1}  # the sign of x on the screen
 
 
@@ -62,7 +63,7 @@ def direction(label: str, target: int, system: System) -> Floats:
 
 def _lowest_code(events: Sequence[str]) -> int | None:
     """The least number that ends one of the names, as in `StimulusCode:2`, `T2` or `0x302`."""
-    found = filter(None, map(_CODE.search, events))
+    found = filter(None, (_CODE.search(stimulation_code(event) or event) for event in events))
     return min((int(code[1], 16) if code[1] else int(code[2]) for code in found), default=None)
 
 

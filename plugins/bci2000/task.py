@@ -12,8 +12,10 @@ from bcimod.errors import Error, listing, warn
 from bcimod.plugins.bci2000.settings import Settings, System
 from bcimod.plugins.bci2000.targets import direction, has_targets, number_classes, on_wrong_side
 from bcimod.recordings.bci2000_header import State
+from bcimod.recordings.cues import find_owners
 
 _CUE_STATES = ("TargetCode", "StimulusCode")
+_PATTERN_BITS = 16  # patterns are tried on codes up to this width, which is StimulusCode's
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,7 @@ def find_cues(settings: Settings, system: System, model: ModelInfo) -> list[Cue]
         if len(settings.cues) != len(model.classes):
             raise Error(f"BcimodCues needs one cue for each of {listing(model.classes)}")
         return _named_cues(dict(zip(model.classes, settings.cues, strict=True)), system, model)
-    own = [
-        cue
-        for label in model.classes
-        for event in model.cues[label]
-        if (cue := _cue(event, label, event, system))
-    ]
+    own = _own_cues(system, model)
     if {cue.label for cue in own} == set(model.classes):
         return own
     state = next(filter(None, map(system.state, _CUE_STATES)), None)
@@ -49,6 +46,30 @@ def find_cues(settings: Settings, system: System, model: ModelInfo) -> list[Cue]
         return []
     names = {label: f"{state.name}:{n}" for label, n in number_classes(model, system).items()}
     return _named_cues(names, system, model)
+
+
+def _own_cues(system: System, model: ModelInfo) -> list[Cue]:
+    """The states' values that the model's events stand for, by name or by pattern."""
+    cues = [
+        cue
+        for label in model.classes
+        for event in model.cues[label]
+        if (cue := _cue(event, label, event, system))
+    ]
+    if not any({"*", "?"} & set(event) for events in model.cues.values() for event in events):
+        return cues
+    states = dict.fromkeys([*(cue.state for cue in cues), *map(system.state, _CUE_STATES)])
+    codes = {
+        f"{state.name}:{value}": (state, value)
+        for state in filter(None, states)
+        for value in range(1, 1 << min(state.bits, _PATTERN_BITS))
+    }
+    named = {str(cue) for cue in cues}
+    return cues + [
+        Cue(*codes[name], label, model.cues[label][0])
+        for name, label in find_owners(model.cues, codes).items()
+        if name not in named
+    ]
 
 
 def _named_cues(names: dict[str, str], system: System, model: ModelInfo) -> list[Cue]:

@@ -13,6 +13,7 @@ from bcimod.bridge.streams import stream_name
 from bcimod.errors import Notice
 from bcimod.plugins.bci2000.settings import System, read_settings
 from bcimod.plugins.bci2000.task import Steering, Trials, find_cues
+from bcimod.recordings.cues import find_owners
 from tests.bci2000.host import parameter
 
 CURSOR = ("TargetCode", "ResultCode", "Feedback", "ErrP")
@@ -134,6 +135,23 @@ def test_cues_are_the_users_or_the_models_or_numbered_from_1(model, states, give
     assert [cue.event for cue in cues] == [events.split()[0] for events in model.values()]
 
 
+@pytest.mark.parametrize(
+    "cues",
+    [
+        {"a": "TargetCode:1?", "b": "TargetCode:2?"},
+        {"a": "TargetCode:*2 TargetCode:12", "b": "TargetCode:22"},
+        {"a": "*etCode:4 StimulusCode:4", "b": "*etCode:3 StimulusCode:3"},
+        {"a": "ErrP:1* ErrP:10", "b": "ErrP:2* ErrP:20"},
+    ],
+)
+def test_patterns_cue_what_they_do_in_replay(cues):
+    model = model_with(**cues)
+    found = find_cues(*configured(), model)
+    recorded = [f"{state}:{value}" for state in CURSOR for value in range(1, 256)]
+    assert {str(cue): cue.label for cue in found} == find_owners(model.cues, recorded)
+    assert all(cue.event in model.cues[cue.label] for cue in found)
+
+
 @pytest.mark.parametrize("state", ["TargetCode", "StimulusCode"])
 @pytest.mark.parametrize(
     ("cues", "expected"),
@@ -143,6 +161,8 @@ def test_cues_are_the_users_or_the_models_or_numbered_from_1(model, states, give
         ({"a": "771", "b": "769", "c": "770"}, "bca"),
         ({"a": "10", "b": "9"}, "ba"),
         ({"a": "0x30A", "b": "0x309"}, "ba"),
+        ({"a": "770.0", "b": "769.0"}, "ba"),
+        ({"a": "OVTK_GDF_Right", "b": "OVTK_GDF_Left"}, "ba"),
         ({"a": "T2 T3", "b": "T4 T1"}, "ba"),
         ({"a": "T2", "b": "rest"}, "ab"),
         ({"a": "b1", "b": "a1"}, "ab"),

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import bcimod
 from bcimod.bridge.launch import LocalServer
+from bcimod.plugins.openvibe.box.matching import ModelCues
+from bcimod.recordings.cues import find_owners
 from bcimod.recordings.simulation import simulate
 from tests.openvibe import host
 from tests.openvibe.host import Player, run, schedule
@@ -66,6 +68,47 @@ def test_a_model_from_another_recorder_takes_openvibe_cues(scenario, tmp_path):
     assert player.decisions == [CODES[trial.label] for trial in trials]
     assert too_few.said("set it to: feet=STIMULATION, left=") == 1
     assert too_few.vectors == [[0.5, 0.5]] * 9
+
+
+def test_patterns_and_other_spellings_cue_what_they_do_in_replay(scenario, recording, tmp_path):
+    day1 = coded(trials=20)
+    spelled = {"769": "OVTK_GDF_Left", "770": "770.0"}
+    events = [(at, spelled[name]) for at, name in day1.events]
+    calibration = bcimod.Recording(day1.data, day1.sfreq, day1.ch_names, events)
+    model = bcimod.calibrate([calibration], {"b": "77?", "a": "OVTK_GDF_Left"}, adapt="pmean")
+    model.save(tmp_path / "spelled.bcimod")
+    rights = iter([770, 775, 779, 770])  # two of them were never seen in calibration
+    events = [(at, next(rights) if name == "770" else 769) for at, name in recording.events]
+    live = bcimod.Recording(recording.data, recording.sfreq, recording.ch_names, events)
+    with LocalServer(tmp_path / "spelled.bcimod") as server:
+        player = run(scenario(server.endpoint), schedule(live))
+    replayed = bcimod.replay(model, [live])
+    assert len(replayed.labels) == 8
+    assert player.decisions == [{"a": 769, "b": 770}[label] for label in replayed.predicted]
+    assert [line.split("; cued ")[1][0] for line in player.log[1:-1]] == replayed.labels
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        "769",
+        " 769 ",
+        "769.0",
+        "0769",
+        "0X301",
+        "ovtk_gdf_left",
+        "76?",
+        "7*9",
+        "7[6]9",
+        "7[6]?",
+        "T1",
+    ],
+)
+def test_the_box_reads_an_event_as_replay_does(event):
+    cues, codes = {"a": (event,), "b": ("770", "779")}, range(700, 800)
+    live = ModelCues(cues, host.CODES)
+    found = {str(code): live.label(code) for code in codes if live.label(code)}
+    assert found == find_owners(cues, map(str, codes))
 
 
 def test_correct_and_incorrect_are_the_error_signal(scenario, recording, tmp_path):

@@ -27,6 +27,9 @@ def plan(text):
         ("a=T1 b=T2", [("a", 769, LEFT), ("b", 770, RIGHT)]),
         ("Right_hand=2 left_hand=T1|1", [("left_hand", 1, LEFT), ("Right_hand", 2, RIGHT)]),
         ("right=770 f=771", [("f", 771, DOWN), ("right", 770, RIGHT)]),
+        ("a=0x302 b=OVTK_GDF_Foot", [("b", 771, DOWN), ("a", 770, RIGHT)]),
+        ("a=770.0 b=769.0", [("b", 769, LEFT), ("a", 770, RIGHT)]),
+        ("a=77? b=?69", [("b", 769, LEFT), ("a", 770, RIGHT)]),
         ("hands=T1 feet=T2", [("hands", 780, UP), ("feet", 774, DOWN)]),
         ("rest=T0 left=T1", [("left", 769, LEFT), ("rest", 33025, None)]),
         ("a=769|770 b=T2", [("a", 769, LEFT), ("b", 774, DOWN)]),
@@ -42,11 +45,19 @@ def test_a_class_keeps_its_stimulation_and_gets_a_fitting_arrow(classes, expecte
 
 @pytest.mark.parametrize(
     ("classes", "trouble"),
-    [("a=1 b=2 c=3 d=4 e=5", "no arrow left for e"), ("left=769 rest=786", "will also cue rest")],
+    [
+        ("a=1 b=2 c=3 d=4 e=5", "no arrow left for e"),
+        ("left=769 rest=786", "will also cue rest"),
+        ("left=76?|769 right=770", "sends 768 for another purpose"),
+    ],
 )
 def test_a_class_that_a_run_cannot_cue_well_is_named(classes, trouble):
     with pytest.warns(Notice, match=trouble):
         plan(classes)
+
+
+def test_an_arrow_that_fits_a_pattern_is_not_sent_as_a_second_cue():
+    assert plan("left=769 feet=77?|771")[1].stimulations == [UP, 771]
 
 
 @pytest.fixture(params=["lua51", "lua54"])  # a build of OpenViBE may have an old or a new Lua

@@ -124,7 +124,8 @@ class Classifier:
         names = [label.strip() or number for label, number in zip(labels, numbered(channels))]
         self._sample_period = 1 / sfreq
         self._timeline.describe(channels, size, sfreq)
-        self._link = Link(self._settings, self._slots, sfreq, names, say)
+        stimulations = self._host.OpenViBE_stimulation
+        self._link = Link(self._settings, self._slots, stimulations, sfreq, names, say)
 
     def _decode(self, link: Link, block: Block) -> list[float]:
         for delay, code in block.late:

@@ -6,7 +6,7 @@ import collections
 import contextlib
 import os
 import time
-from typing import Callable, NamedTuple, Sequence
+from typing import Callable, Mapping, NamedTuple, Sequence
 
 from . import wire
 from .matching import Classes, names_by_position, numbered
@@ -49,11 +49,13 @@ class Link:
         self,
         settings: Settings,
         slots: Sequence[Slot],
+        stimulations: Mapping[str, int],
         sfreq: float,
         ch_names: Sequence[str],
         say: Callable[[str], None],
     ) -> None:
         self._settings, self._slots, self._say = settings, slots, say
+        self._stimulations = stimulations  # OpenViBE's codes, by name
         self._opening: Message = {
             "op": "open",
             "protocol": 1,
@@ -228,7 +230,7 @@ class Link:
 
     def _adopt(self, model: Message, stream: Message) -> None:
         try:
-            self._classes = Classes(self._slots, model)
+            self._classes = Classes(self._slots, model, self._stimulations)
         except SettingError:
             self.close()  # or the name would be busy when the user has mended the setting
             raise

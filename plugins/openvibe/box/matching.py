@@ -2,60 +2,100 @@
 
 from __future__ import annotations
 
+import re
+from fnmatch import fnmatchcase
 from typing import Mapping, Sequence
 
 from .feedback import sides
 from .settings import SettingError, Slot
 from .wire import Message
 
+_NUMBER = re.compile(r"(0|[1-9][0-9]{0,19})(?:\.0*)?|0x([0-9a-f]{1,16})")
+
+
+class ModelCues:
+    """Which stimulation cues which class of a model, by the rules of `bcimod replay`.
+
+    An event of the model may be a code, also as in 769.0 or 0x301, one of the `names` of
+    OpenViBE's stimulations, or a pattern with * and ?.
+    """
+
+    def __init__(self, cues: Mapping[str, Sequence[str]], names: Mapping[str, int]) -> None:
+        codes = {name.lower(): code for name, code in names.items()}
+        self._exact = {event: label for label, events in cues.items() for event in events}
+        self._plain = {
+            label: [str(codes.get(event.strip().lower(), _plain(event))) for event in events]
+            for label, events in cues.items()
+        }
+        self._found: dict[int, str | None] = {}
+
+    def label(self, code: int) -> str | None:
+        """The class that a stimulation cues. None if there is none, or more than one."""
+        if code not in self._found:
+            labels = [
+                label
+                for label, events in self._plain.items()
+                if any(fnmatchcase(str(code), event.replace("[", "[[]")) for event in events)
+            ]
+            self._found[code] = self._exact.get(str(code), labels[0] if len(labels) == 1 else None)
+        return self._found[code]
+
+    def example(self) -> str:
+        """A value for Classes. Left and right come first, where the Graz display looks for them."""
+        codes = {label: stimulation_of(events) for label, events in self._plain.items()}
+        entries = [f"{label}={'STIMULATION' if c is None else c}" for label, c in codes.items()]
+        return ", ".join(entries[position] for position in bar_first(list(codes.values())))
+
 
 class Classes:
     """The model's classes in the order of the box's output, and the stimulations that cue them."""
 
-    def __init__(self, slots: Sequence[Slot], model: Message) -> None:
-        cues: dict[str, list[str]] = {name: model["cues"][name] for name in model["classes"]}
-        self.names = _match(slots, cues)
+    def __init__(self, slots: Sequence[Slot], model: Message, names: Mapping[str, int]) -> None:
+        self._events: dict[str, list[str]] = {c: model["cues"][c] for c in model["classes"]}
+        self._cues = ModelCues(self._events, names)
+        self.names = _match(slots, model["classes"], self._cues)
         self._positions = [model["classes"].index(name) for name in self.names]
-        self._events = {slot.code: cues[name][0] for slot, name in zip(slots, self.names)}
-        self._cue_events = {event for events in cues.values() for event in events}
+        self._chosen = {slot.code: name for slot, name in zip(slots, self.names)}
 
     def event(self, code: int) -> str:
         """The name by which the model knows a stimulation."""
-        return self._events.get(code, str(code))
+        label = self._label(code)
+        return str(code) if label is None else self._events[label][0]
 
     def count_cues(self, counts: Mapping[int, int]) -> int:
         """How many trials these stimulations begin, given how often each came."""
-        return sum(n for code, n in counts.items() if self.event(code) in self._cue_events)
+        return sum(n for code, n in counts.items() if self._label(code) is not None)
 
     def reorder(self, values: Sequence[float]) -> list[float]:
         """A value per class, from the model's order into the output's."""
         return [float(values[position]) for position in self._positions]
 
+    def _label(self, code: int) -> str | None:
+        return self._chosen.get(code) or self._cues.label(code)
 
-def _match(slots: Sequence[Slot], cues: Mapping[str, Sequence[str]]) -> list[str]:
-    """The class of each slot, given the event names that cue each class of a model."""
-    cued = {event: name for name, events in cues.items() for event in events}
-    named = {name.lower(): name for name in cues}
-    names = [slot.name or cued.get(str(slot.code)) or named.get(slot.hint, "") for slot in slots]
-    if sorted(names) != sorted(cues):
+
+def _match(slots: Sequence[Slot], classes: Sequence[str], cues: ModelCues) -> list[str]:
+    """The model's class for each slot."""
+    named = {name.lower(): name for name in classes}
+    names = [slot.name or cues.label(slot.code) or named.get(slot.hint, "") for slot in slots]
+    if sorted(names) != sorted(classes):
         raise SettingError(
             "Classes does not fit the served model; run 'bcimod openvibe DIR --model MODEL', "
-            f"or set it to: {_example(cues)}"
+            f"or set it to: {cues.example()}"
         )
     return names
 
 
-def _example(cues: Mapping[str, Sequence[str]]) -> str:
-    """A value for Classes. Left and right come first, where the Graz display looks for them."""
-    codes = [stimulation_of(events) for events in cues.values()]
-    entries = [f"{name}={'STIMULATION' if c is None else c}" for name, c in zip(cues, codes)]
-    return ", ".join(entries[position] for position in bar_first(codes))
+def _plain(event: str) -> str:
+    """An event's code in decimal, if it is a number."""
+    code = stimulation_of([event])
+    return event.strip() if code is None else str(code)
 
 
 def stimulation_of(events: Sequence[str]) -> int | None:
     """The first of a class's events that is the code of a stimulation."""
-    numbers = (event for event in events if event.isdecimal() and event == str(int(event)))
-    return next(map(int, numbers), None)
+    numbers = filter(None, (_NUMBER.fullmatch(event.strip().lower()) for event in events))
+    return next((int(each[1]) if each[1] else int(each[2], 16) for each in numbers), None)
 
 
 def bar_first(codes: Sequence[int | None]) -> list[int]:
