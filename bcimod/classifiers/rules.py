@@ -320,6 +320,12 @@ RULES = {
 }
 
 
+def ignores_labels(name: str) -> bool:
+    """Whether a supervised stream would teach the rule of this name nothing, with any options."""
+    rule = RULES.get(name)
+    return rule is not None and rule.needs == "nothing" and "teacher" not in rule.options
+
+
 def find_rule(name: object) -> Rule:
     if not (isinstance(name, str) and name in RULES):
         raise Error(f"unknown rule {name!r}; choose from {listing(list(RULES), len(RULES))}")

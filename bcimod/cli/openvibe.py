@@ -5,6 +5,7 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
+from bcimod.classifiers.rules import ignores_labels
 from bcimod.cli.arguments import add_classes, given_classes
 from bcimod.errors import Error, warn
 from bcimod.model import load
@@ -70,7 +71,10 @@ def run(args: argparse.Namespace) -> int:
         arrow = f"{each['arrow']} arrow" if each["arrow"] else "no arrow"
         bar = f", moves the bar {each['bar']}" if each["bar"] else ""
         print(f"Class {each['name']}: stimulation {each['stimulation']}, {arrow}{bar}")
-    print(f"For feedback, start 'bcimod serve {args.model or 'MODEL'}', then play a scenario.")
+    serve = f"bcimod serve {args.model or 'MODEL'} --state-dir PARTICIPANT"
+    print(f"For feedback, start '{serve}', then play a scenario.")
+    if args.model is None:
+        print("With no model yet, play the test scenario first: its log says how to make one.")
     return 0
 
 
@@ -78,7 +82,10 @@ def _plan(args: argparse.Namespace) -> Sequence[cues.Cue]:
     if args.model is not None and args.classes is not None:
         raise Error("give --model or --classes, not both")
     if args.model is not None:
-        return cues.plan(load(args.model).cues)
+        model = load(args.model)
+        if args.learning == "supervised" and ignores_labels(model.adapt):
+            warn(f"--learning is supervised, but the rule {model.adapt} takes no labels")
+        return cues.plan(model.cues)
     return cues.LEFT_AND_RIGHT if args.classes is None else cues.plan(given_classes(args))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from bcimod.classifiers.rules import RULES
+from bcimod.classifiers.rules import ignores_labels
 from bcimod.common.arrays import Floats
 from bcimod.decoding.results import Output
 from bcimod.errors import Error, listing, warn
@@ -16,6 +16,7 @@ from bcimod.plugins.bci2000.settings import Learning, System, read_settings
 from bcimod.plugins.bci2000.states import Recorder, flag_kind
 from bcimod.plugins.bci2000.task import Cue, Steering, Trials, find_cues
 from bcimod.plugins.bci2000.wire import Layout, Status
+from bcimod.recordings.channels import are_unnamed
 
 _PASSING = ("artifact", "late")  # too common for a warning
 _RECOVERY = 2.0  # seconds of timely answers that end an outage
@@ -34,6 +35,8 @@ class Session:
     ) -> None:
         self._layout, self._displays, self._say = layout, displays, say
         self.settings = settings = read_settings(system, layout.duration)
+        if not settings.model and not settings.server:
+            raise Error(_ask_for_model(system, layout))
         self._link = Link(settings, layout, memory)
         model = self._link.model
         try:
@@ -49,7 +52,7 @@ class Session:
         self._tally = Tally()
         self._outage = 0  # timely answers still to come before it counts as over
         self._warned: set[str] = set()
-        if settings.learning is Learning.SUPERVISED and _ignores_labels(model.adapt):
+        if settings.learning is Learning.SUPERVISED and ignores_labels(model.adapt):
             warn(f"BcimodLearning is supervised, but the rule {model.adapt} takes no labels")
         if settings.visualize:
             displays.open(model.classes, layout.duration, settings.gain)
@@ -125,6 +128,14 @@ class Session:
                 self._say(Status.WARNING, f"bad signal, {flag}")
 
 
-def _ignores_labels(adapt: str) -> bool:
-    rule = RULES.get(adapt)
-    return rule is not None and rule.needs == "nothing" and "teacher" not in rule.options
+def _ask_for_model(system: System, layout: Layout) -> str:
+    """The refusal of a configuration without a model, with the command that makes a starter."""
+    refusal = "set BcimodModel, on the Filtering tab, to a model file. "
+    if are_unnamed(layout.ch_names):
+        return refusal + "For one that needs no calibration, first fill in ChannelNames"
+    state = "TargetCode" if system.state("TargetCode") else "StimulusCode"
+    return refusal + (
+        "This command makes one for this signal, without calibration: bcimod starter "
+        f"--classes left={state}:1,right={state}:2 --window 0.5,3 --sfreq {layout.sfreq:.10g} "
+        f'--channels "{",".join(layout.ch_names)}" -o starter.bcimod'
+    )

@@ -22,7 +22,7 @@ RESET_OFF = (
 _FILTERING = tuple(
     f"Filtering:bcimod {line}"
     for line in (
-        "string BcimodModel= % % % % // model file from bcimod calibrate (inputfile)",
+        "string BcimodModel= % % % % // from bcimod starter or bcimod calibrate (inputfile)",
         "string BcimodServer= % % % % // address of a running bcimod serve; empty to start one",
         "int BcimodLearning= 1 1 0 2 // learning is 0: off, 1: unsupervised, 2: supervised "
         "(enumeration)",
@@ -50,6 +50,8 @@ PARAMETERS = (
 )
 
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3}
+_SESSION_STREAM = "${SubjectName}-${SubjectSession}"
+_REFERENCE = re.compile(r"\$\{(\w+)\}")  # to a parameter, as in BCI2000's own DataFile
 
 
 class Learning(Enum):
@@ -137,7 +139,7 @@ def read_settings(system: System, block_duration: float) -> Settings:
         smoothing=convert("BcimodSmoothing", lambda text: _control_setting(seconds(text))),
         visualize=convert("VisualizeBcimod", _switch),
         state_dir=convert("BcimodStateDir", _path),
-        stream=system.text("BcimodStream") or _session_name(system),
+        stream=convert("BcimodStream", lambda text: _stream_name(text or _SESSION_STREAM, system)),
         keys=convert("BcimodKeys", _path),
         cues=tuple(cue for cue in system.values("BcimodCues") if cue),
         start_with_feedback=convert("BcimodTrialStart", _switch),
@@ -145,8 +147,6 @@ def read_settings(system: System, block_duration: float) -> Settings:
         error_scale=convert("BcimodErrorScale", lambda text: _positive(header.number(text))),
         timeout=convert("BcimodTimeout", lambda text: _positive(seconds(text))),
     )
-    if not settings.model and not settings.server:
-        raise Error("set BcimodModel, on the Filtering tab, to a file from bcimod calibrate")
     if settings.learning is Learning.SUPERVISED and settings.error_state:
         raise Error("clear BcimodErrorState, since supervised learning takes each cue's class")
     return settings
@@ -189,9 +189,15 @@ def _seconds(text: str, block_duration: float) -> float:
     return value * _TIME_UNITS.get(unit, block_duration)
 
 
-def _session_name(system: System) -> str:
-    """A valid stream name that no other participant or session shares."""
-    name = f"{system.text('SubjectName')}-{system.text('SubjectSession')}"
-    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name):
+def _stream_name(text: str, system: System) -> str:
+    """Fill in parameters such as ${SubjectName}. Different values give different, valid names."""
+
+    def value(reference: re.Match[str]) -> str:
+        if system.parameter(reference[1]) is None and text != _SESSION_STREAM:
+            raise Error(f"there is no parameter {reference[1]}")
+        return system.text(reference[1])
+
+    name, references = _REFERENCE.subn(value, text)
+    if not references or re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name):
         return name
     return f"{re.sub(r'[^A-Za-z0-9]', '', name)[:50]}{zlib.crc32(name.encode()):08x}"

@@ -29,7 +29,10 @@ _TEST_TRIALS, _TEST_BASELINE = 2, 1
 _STAMP = "$core{date}-$core{time}"
 _PRIVATE = {"Stream": ""}  # starts from the model, and keeps nothing of what it learns
 _CONTROL = {"Feedback": "control"}
-_REMINDER = "Before you press Play, start the decoder in a terminal:\nbcimod serve MODEL"
+_REMINDER = (
+    "Before you press Play, start the decoder in a terminal:\n"
+    "bcimod serve MODEL --state-dir PARTICIPANT"
+)
 
 
 def _strings(values: Mapping[str, str]) -> list[Setting]:

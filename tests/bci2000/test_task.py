@@ -74,7 +74,7 @@ def test_a_timeout_counts_blocks_unless_it_has_a_unit(text, seconds):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("BcimodModel", ""),
+        ("BcimodStream", "${Absent}"),
         ("BcimodLearning", "yes"),
         ("BcimodLearning", "3"),
         ("BcimodReset", "2"),
@@ -118,6 +118,15 @@ def test_each_participant_and_session_has_a_stream_of_its_own():
     }
     assert len(names) == 2 * len(subjects)
     assert "ann-001" in names
+
+
+@pytest.mark.parametrize("subject", ["Ann", "Zoë B"])
+def test_a_stream_can_be_named_after_the_participant_alone(subject):
+    def stream(name, session):
+        parameters = {"SubjectName": name, "SubjectSession": session}
+        return stream_name(configured(BcimodStream="${SubjectName}", **parameters)[0].stream)
+
+    assert stream(subject, "001") == stream(subject, "002") != stream(subject + "é", "001")
 
 
 @pytest.mark.parametrize(

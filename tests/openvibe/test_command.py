@@ -232,3 +232,10 @@ def test_a_mistake_gives_one_line_and_writes_nothing(
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+def test_supervised_learning_with_a_rule_that_takes_no_labels_gets_a_warning(
+    write, model_file, three_classes
+):
+    assert "pmean takes no labels" in write("--model", str(model_file), "--learning=supervised")[1]
+    assert write("--model", str(three_classes), "--learning=supervised")[1] == ""

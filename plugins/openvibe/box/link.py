@@ -9,7 +9,7 @@ import time
 from typing import Callable, Mapping, NamedTuple, Sequence
 
 from . import wire
-from .matching import Classes, names_by_position, numbered
+from .matching import Classes, names_by_position, numbered, starter_advice
 from .settings import SettingError, Settings, Slot
 from .wire import Message
 
@@ -70,6 +70,7 @@ class Link:
         }
         self._channels = len(ch_names)
         self._unnamed = list(ch_names) == numbered(len(ch_names))
+        self._advice = starter_advice(slots, sfreq, ch_names)
         self._reset_due = settings.afresh
         self._token = os.urandom(8).hex()
         self._seq = 0
@@ -126,6 +127,8 @@ class Link:
                 f"no server answers at {endpoint}; start it in a terminal with "
                 f"'bcimod serve MODEL --bind {endpoint}', and the box will connect by itself"
             )
+            if self._identity is None:
+                self._tell(self._advice)
         except (_Refused, SettingError) as error:
             self._fail(str(error))
         return answers

@@ -109,6 +109,19 @@ def numbered(channels: int) -> list[str]:
     return [f"Channel {row + 1}" for row in range(channels)]
 
 
+def starter_advice(slots: Sequence[Slot], sfreq: float, ch_names: Sequence[str]) -> str:
+    """The command that makes a model for this signal, for a user who has none yet."""
+    classes = ",".join(f"{slot.name or slot.hint}={slot.code}" for slot in slots)
+    channels, note = ",".join(ch_names), ""
+    if list(ch_names) == numbered(len(ch_names)):
+        channels = "NAMES"
+        note = f" (for NAMES, list all {len(ch_names)} electrodes in order, as in C3,Cz,C4)"
+    return (
+        f"if you have no model yet, this makes one without calibration{note}: bcimod starter "
+        f'--classes "{classes}" --sfreq {sfreq} --channels "{channels}" -o starter.bcimod'
+    )
+
+
 def names_by_position(channels: int, model: Message) -> list[str] | None:
     """The model's names for a signal that has none. None if its channels have none either."""
     if {name.lower() for name in model["needed"]} <= {name.lower() for name in numbered(channels)}:
