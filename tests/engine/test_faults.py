@@ -60,9 +60,22 @@ def test_a_fault_is_flagged_teaches_nothing_and_passes(kind, fault):
     assert [trial.ok for trial in trials] == [True, True, False, True, True]
     assert np.isfinite(trials[2].score)
 
-    spared = bcimod.Decoder(model_of(kind))
-    stream(spared, altered(day(2, 6), events=cues[:2] + cues[3:]))
-    np.testing.assert_allclose(learned(decoder), learned(spared), rtol=1e-6, atol=1e-6)
+    np.testing.assert_allclose(learned(decoder), spared(kind, cues), rtol=1e-6, atol=1e-6)
+
+
+def spared(kind, cues):
+    """The state after the clean signal, with a pause for the third trial.
+
+    That trial keeps its cue, at which a rule stops waiting for feedback on the one before.
+    """
+    decoder, data = bcimod.Decoder(model_of(kind)), day(2, 6).data
+    start, end = cues[2][0] + 1, cues[2][0] + 4 * SFREQ
+    decoder.process(data[:, :start], cues[:3])
+    decoder.pause()
+    decoder.process(data[:, start:end])
+    decoder.resume()
+    decoder.process(data[:, end:], [(at - end, name) for at, name in cues[3:]])
+    return learned(decoder)
 
 
 @every_kind
