@@ -179,7 +179,8 @@ def _assemble(
     entries = epoching.entries() | epoching.levels.entries(fitted.covariance) | fitted.entries
 
     # Rates are per trial. On the self-paced clock a hop counts as a fraction of a trial, chosen so
-    # that the pooled mean has a time constant of `memory` seconds.
+    # that the pooled mean has a time constant of `memory` seconds at the default rate. The file
+    # holds that fraction for the model's own rate, and the engine converts it back.
     hop = max(1, round(common.hop * sfreq))
     forgotten = -math.expm1(-hop / sfreq / common.memory)
     entries["hop.span"] = hop

@@ -36,7 +36,10 @@ class CommonOptions(Options):
         0.25, number(0.01), "The seconds between learning steps on the self-paced clock."
     )
     memory: float = option(
-        60.0, number(1), "The time constant of the pooled mean on the self-paced clock, in seconds."
+        60.0,
+        number(1),
+        "The time constant of the pooled mean on the self-paced clock, in seconds, at the default "
+        "rate. Twice the rate halves it.",
     )
 
 

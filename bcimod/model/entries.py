@@ -59,7 +59,7 @@ TIMING = {
     ),
     "block.gain": Entry("1", "Scales a block's logits, since its window is noisier", default=1),
     "hop.span": Entry("1", "Samples between learning steps on the self-paced clock"),
-    "hop.weight": Entry("1", "The share of a trial that one such step counts for"),
+    "hop.weight": Entry("1", "The share of a trial that one such step counts for, x 0.05 / `rate`"),
 }
 
 # docs/control.md has the method.

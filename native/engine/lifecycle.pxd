@@ -30,6 +30,8 @@ cdef extern from *:
     const double MIN_SFREQ "1e-3"  # in Hz; a model outside this range is taken to be damaged
     const double MAX_SFREQ "1e9"
     const double SFREQ_TOLERANCE "1e-3"  # relative; hosts and files round the rate differently
+    # With this `rate`, the self-paced clock has the memory that calibration was asked for.
+    const double DEFAULT_RATE "0.05"
 
 
 cdef enum:
@@ -54,6 +56,8 @@ cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
     d.block_gain = number(loader, "block.gain", 0, 1)
     d.hop = integer(loader, "hop.span", 1, MAX_SPAN)
     d.hop_weight = number(loader, "hop.weight", 0, MAX_TRIALS)
+    if d.classifier.rates.mean > 0:  # the entry is in inverse proportion to the model's own rate
+        d.hop_weight *= d.classifier.rates.mean / DEFAULT_RATE
     d.rows = allocate_integers(loader, d.channels)
     d.starts = allocate_integers(loader, padded(d.channels))
     d.tile = allocate(loader, (TILE + SPARE_FRAMES) * padded(d.channels))

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bcimod
+from bcimod.model import model_file
 from tests.engine.support import (
     CLASSES,
     KINDS,
@@ -121,15 +122,31 @@ def test_a_static_decoder_is_biased_on_the_second_day():
     assert scores.mean() < -0.8 * scores.std()
 
 
-@pytest.mark.parametrize("hop", [0.1, 0.5])
-def test_self_paced_memory_is_in_seconds(hop):
-    model = bcimod.calibrate([day(1)], CLASSES, adapt="pmean", hop=hop, memory=100)
+@pytest.mark.parametrize(("hop", "rate"), [(0.1, 0.05), (0.5, 0.05), (0.25, 0.01), (0.25, 0.1)])
+def test_self_paced_memory_is_in_seconds_at_the_default_rate(hop, rate):
+    model = bcimod.calibrate([day(1)], CLASSES, adapt="pmean", hop=hop, memory=100, rate=rate)
     moved = []
     for gain in (1, np.e):  # the second adds 2 to each log variance
         decoder = bcimod.Decoder(model, clock="self-paced")
         decoder.process(gain * day(1).data[:, : 101 * SFREQ])
         moved.append(decoder.state()._entries["state.centre"])
-    np.testing.assert_allclose(moved[1] - moved[0], 2 * (1 - 1 / np.e), rtol=0.01)
+    np.testing.assert_allclose(moved[1] - moved[0], 2 * (1 - np.exp(-rate / 0.05)), rtol=0.01)
+
+
+def test_self_paced_the_rate_of_the_mean_does_not_change_the_other_rates():
+    kept = []
+    for rate in (0.05, 0.0005, 0):
+        model = bcimod.calibrate([day(1)], CLASSES, adapt="pmean-gcov", rate=rate)
+        states = []
+        for start in (1, 2):  # what is left of the difference shows how much has been forgotten
+            entries = model._entries | {
+                "state.covariance": start * model._entries["state.covariance"]
+            }
+            decoder = bcimod.Decoder(bcimod.Model(model_file.pack(entries)), clock="self-paced")
+            decoder.process(day(1).data[:, : 61 * SFREQ])
+            states.append(decoder.state()._entries["state.covariance"][0])
+        kept.append((states[1] - states[0]) / model._entries["state.covariance"][0])
+    np.testing.assert_allclose(kept, np.exp(-0.01 / 0.05), rtol=0.01)
 
 
 @every_kind
