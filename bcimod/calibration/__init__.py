@@ -15,7 +15,7 @@ from bcimod.calibration.ar import Ar, ArOptions
 from bcimod.calibration.auto import Auto, AutoOptions
 from bcimod.calibration.csp import WINDOWS, Csp, CspOptions
 from bcimod.calibration.epoching import Epoching
-from bcimod.calibration.levels import measure_levels
+from bcimod.calibration.levels import measure_band_levels, measure_levels
 from bcimod.calibration.pipeline import (
     CommonOptions,
     FittedPipeline,
@@ -177,6 +177,9 @@ def _assemble(
     epoching = fitted.epoching
     sfreq = epoching.session.sfreq
     entries = epoching.entries() | epoching.levels.entries(fitted.covariance) | fitted.entries
+    entries["health.band_level"] = measure_band_levels(
+        epoching.session, epoching.levels.cell, entries["health.band_top"]
+    )
 
     # Rates are per trial. On the self-paced clock a hop counts as a fraction of a trial, chosen so
     # that the pooled mean has a time constant of `memory` seconds at the default rate. The file

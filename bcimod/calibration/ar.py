@@ -7,8 +7,10 @@ import numpy as np
 from sklearn.svm import SVC
 
 from bcimod import _native
+from bcimod.calibration import mains
 from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.laplacian import Table, laplacian_entries, switch_or_table
+from bcimod.calibration.levels import band_entries
 from bcimod.calibration.normalisers import NORMALISERS, Normaliser, by_components, by_rank
 from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, FittedPipeline
 from bcimod.calibration.resampling import resampling_entries, resampling_ratio
@@ -24,6 +26,7 @@ MOST_TO_ADAPT = 256  # the most whose covariance can be factored within a live b
 RANKED_FEATURES = 1000  # kept by r² unless the options say otherwise
 ADAPTIVE_FEATURES = 50  # the most kept by default for a rule that adapts a covariance
 MIN_SPREAD = 1e-9  # a feature that varies less is constant; log power has no units
+RESAMPLER_STOP = 0.6  # over this multiple of the new rate, resampling removes the harmonics of hum
 SVM_TOLERANCE = 1e-6
 OUTLIER_POWER = 100  # a squared sample difference this many times the usual one is an artifact
 
@@ -111,6 +114,7 @@ class Ar:
         self.sfreq = epoching.session.sfreq * float(ratio)
         self.front_end = (
             self._spectrum_entries()
+            | self._hum_entries()
             | resampling_entries(ratio)
             | laplacian_entries(epoching.session, options.laplacian)
         )
@@ -138,6 +142,18 @@ class Ar:
             "ar.first": options.band[0] / self.sfreq,
             "ar.width": options.bin_width / self.sfreq,
         }
+
+    def _hum_entries(self) -> Entries:
+        """Narrow band-stops, since a low-pass would spend the model's poles on its stop band."""
+        band, host_rate = self.options.band, self.epoching.session.sfreq
+        lines = mains.hum_lines(band, host_rate)
+        passed = [
+            line
+            for line in lines
+            if line.low < RESAMPLER_STOP * self.sfreq or line.attenuation == mains.ATTENUATION
+        ]
+        sections = mains.with_band_stops(mains.IDENTITY, passed, host_rate)[1:]
+        return band_entries(band[1]) | {"ar.sos": mains.stored(sections, len(sections))}
 
     def _require_few_enough(self, count: int) -> None:
         most, user = (MOST_FOR_LDA, "LDA") if self.fixed_weights else (MOST_TO_ADAPT, self.rule)

@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from bcimod import _native
+from bcimod.calibration.mains import without_hum
 from bcimod.calibration.session import Session
 from bcimod.common.arrays import Floats, Indices
 from bcimod.errors import Error, listing, warn
+from bcimod.model.entries import ENTRIES
 from bcimod.model.model_file import Entries
 
 CELLS_PER_SECOND = 8  # the engine checks the signal in cells of this fixed duration
@@ -19,6 +23,10 @@ RIDGE = 1e-3  # spreads a dead channel's estimate over the others, and allows an
 REPEAT_QUANTILE = 0.999  # of the lengths of runs of equal samples
 FLAT_FACTOR = 4  # times that length
 MIN_FLAT_RUN = 8  # samples
+
+BAND_OUTPUTS = 8  # of the band's filter in each cell, as in native/engine/band_check.pxd
+HUM_SHARE = 0.95  # if this much of a channel's level is hum, the level is that of the rest
+HUM_CELLS = 240  # the cells in which that is looked for
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,27 @@ class Levels:
             "health.level": self.level,
             "health.precision": np.linalg.inv(correlation) / np.outer(size, size),
         }
+
+
+def band_entries(top: float) -> Entries:
+    """What the health checks must know of a pipeline that uses up to `top` Hz, and removes hum."""
+    lowest = ENTRIES["health.band_top"].default or 0
+    return {"health.band_top": max(top, lowest), "health.hum_filtered": 1}
+
+
+def measure_band_levels(session: Session, cell: int, top: float) -> Floats:
+    """Each channel's median power in a cell, after the filter of the engine's check in the band."""
+    taps = _native.band_check_taps(session.sfreq, cell, top)
+    stride, levels = max(1, round(cell / BAND_OUTPUTS)), []
+    for channel in range(len(session.picks)):
+        signal = np.concatenate([run.data[run.rows[channel]] for run in session.runs])
+        with np.errstate(invalid="ignore", over="ignore"):
+            outputs = sliding_window_view(signal, len(taps))[::stride] @ taps
+            cells = outputs[: len(outputs) // BAND_OUTPUTS * BAND_OUTPUTS].reshape(-1, BAND_OUTPUTS)
+            power = np.mean(cells**2, axis=1)
+        usable = power[(power > MIN_LEVEL) & (power < MAX_LEVEL)]
+        levels.append(np.median(usable) if len(usable) else 0)
+    return np.array(levels)
 
 
 def measure_levels(session: Session) -> tuple[Session, Levels]:
@@ -72,4 +101,11 @@ def _measure(session: Session, channel: int, cell: int) -> tuple[int, float, flo
         return 0, 0.0, 0.0
     runs = np.diff(np.flatnonzero(steps)) - 1
     repeats = np.quantile(runs, REPEAT_QUANTILE) if len(runs) else 0
-    return int(usable.sum()), float(np.median(energy[usable])), float(repeats)
+    level = float(np.median(energy[usable]))
+    first = np.flatnonzero(usable)[:HUM_CELLS]
+    quiet = without_hum(cells[first].ravel(), session.sfreq).reshape(-1, cell)
+    with np.errstate(over="ignore"):
+        rest = float(np.median(np.mean(quiet**2, axis=1)))
+    if rest < (1 - HUM_SHARE) * np.median(energy[first]):
+        level = rest  # or a day without the hum would look like a dead channel
+    return int(usable.sum()), level, float(repeats)

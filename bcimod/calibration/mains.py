@@ -3,12 +3,12 @@
 docs/faults.md says what they achieve. Filters are second-order sections, in SciPy's layout.
 """
 
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.signal import cheby2, ellip, ellipord, sosfreqz
+from scipy.signal import cheby2, ellip, ellipord, sosfilt, sosfreqz
 
-from bcimod.calibration.epoching import Span
 from bcimod.common.arrays import TINY, Floats
 
 MAINS = (50.0, 60.0)  # Hz
@@ -34,7 +34,7 @@ class Line(NamedTuple):
     attenuation: float
 
 
-def hum_lines(band: Span, sfreq: float) -> list[Line]:
+def hum_lines(band: tuple[float, float], sfreq: float) -> list[Line]:
     """The lines to remove, in rising order.
 
     Hum above half the sampling rate is aliased. A harmonic that is aliased into `band` is left to
@@ -52,7 +52,7 @@ def hum_lines(band: Span, sfreq: float) -> list[Line]:
     return sorted(lines)
 
 
-def hum_free(band_pass: Floats, band: Span, sfreq: float) -> Floats:
+def hum_free(band_pass: Floats, band: tuple[float, float], sfreq: float) -> Floats:
     """`band_pass`, followed by as many sections as it needs to remove the hum too.
 
     One elliptic low-pass removes all the lines above the band. Any others get a band-stop each.
@@ -81,6 +81,15 @@ def with_band_stops(sections: Floats, lines: list[Line], sfreq: float) -> Floats
         stop = cheby2(BAND_STOP_ORDER, lacking, np.squeeze(edges), kind, output="sos", fs=sfreq)
         sections = np.vstack([sections, stop])
     return sections
+
+
+def without_hum(signal: Floats, sfreq: float) -> Floats:
+    return np.asarray(sosfilt(_band_stops(sfreq), signal))
+
+
+@lru_cache
+def _band_stops(sfreq: float) -> Floats:
+    return with_band_stops(IDENTITY, hum_lines((0, min(MAINS) / 2), sfreq), sfreq)
 
 
 def stored(sections: Floats, count: int) -> Floats:

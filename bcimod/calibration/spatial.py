@@ -10,6 +10,7 @@ from scipy.signal import butter
 
 from bcimod.calibration import mains
 from bcimod.calibration.epoching import Epoching, Span
+from bcimod.calibration.levels import band_entries
 from bcimod.common.arrays import TINY, Floats, Indices
 from bcimod.errors import Error
 from bcimod.model.model_file import Entries
@@ -46,7 +47,7 @@ def filter_bank(filters: Sequence[Floats], bands: Sequence[Span], sfreq: float) 
     sections = []
     for rows, design in zip(filters, designs, strict=True):
         sections += [mains.stored(design, longest)] * len(rows)
-    return {
+    return band_entries(max(high for _, high in bands)) | {
         "bank.outputs": len(sections),
         "bank.sections": longest,
         "bank.filters": np.vstack(filters),

@@ -74,6 +74,13 @@ HEALTH = {
     "health.cell": Entry("1", "Samples in one cell of the health checks' grid"),
     "health.flat_run": Entry("1", "The equal samples in a row that make a channel flat"),
     "health.level": Entry("channels", "The typical squared step between samples in calibration"),
+    "health.band_top": Entry("1", "The top of the band that is checked too, in Hz", default=30),
+    "health.band_level": Entry(
+        "channels", "The typical power in that band; else it is measured live", optional=True
+    ),
+    "health.hum_filtered": Entry(
+        "1", "1 if the pipeline removes mains hum, which is then no artifact", default=0
+    ),
     "health.precision": Entry(
         "channels x channels", "The inverse covariance, from which a bad channel is estimated"
     ),
@@ -105,6 +112,7 @@ AUTO = {
 }
 
 AR = {
+    "ar.sos": Entry("sections x 5", "The band-stops against hum, as in `bank.sos`", optional=True),
     "resample.up": Entry("1", "The numerator of the new sampling rate over the old"),
     "resample.down": Entry("1", "Its denominator"),
     "resample.taps": Entry("taps", "The polyphase filter, phase after phase, oldest tap first"),

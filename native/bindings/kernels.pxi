@@ -4,6 +4,7 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport isfinite
 from libc.stdint cimport int64_t
 
+from native.engine.band_check cimport DESIGN_ROWS, band_filter_length, design_band_filter
 from native.engine.standalone cimport (
     checked_burg, checked_cmac_step, checked_pmean_step, checked_sherman_morrison, cmac_work,
     sherman_morrison_work,
@@ -223,6 +224,14 @@ Vos (2013). A fast implementation of Burg's method.
             &table, values_of(x), channels, count, order, values_of(a), values_of(variance), work):
         raise Error("x holds NaN, infinity, or values too large to square")
     return a, variance
+
+
+def band_check_taps(double sfreq, int64_t cell, double top):
+    """The FIR filter with which the engine looks for artifacts in a band that ends at `top` Hz."""
+    cdef int64_t length = band_filter_length(cell)
+    taps = empty(length)
+    design_band_filter(values_of(taps), length, sfreq, top, work_space(DESIGN_ROWS * length))
+    return taps
 
 
 def bin_count(double sfreq, double first, double last, double width):

@@ -3,15 +3,21 @@
 Time is divided into cells of an eighth of a second, so that the size of the host's blocks does not
 matter, and a fault marks its whole cell. A step is the difference between successive samples, and a
 cell's energy is the sum of its squared steps. Every threshold is relative to the channel's own
-level. Nothing here is stored: each run starts from the levels of calibration.
+level. Nothing here is stored: each run starts from the levels of calibration. band_check.pxd looks
+for artifacts in the decoder's band too, and hum.pxd tells them from mains hum.
 """
 
 from libc.math cimport NAN, exp, isfinite, log
 from libc.stdint cimport INT32_MIN, int64_t, uint32_t
 from libc.string cimport memcpy, memset
 
+from native.engine.band_check cimport (
+    BandCheck, bind_band, check_band, close_band_cell, note_fault, prepare_band, restart_band
+)
+from native.engine.hum cimport Hum, bind_hum, prepare_hum, share_without_hum
 from native.engine.loader cimport Loader, allocate, allocate_integers, bounded, integer
 from native.engine.repair cimport Repair, bind_repair, plan_repair, repair
+from native.engine.ring cimport latest
 from native.engine.types cimport FLAG_DEGRADED, FLAG_UNITS
 from native.kernels.constants cimport MAX_VARIANCE, MIN_VARIANCE
 from native.kernels.table cimport ARTIFACT_RATIO, FAULT, LOW_ENERGY, Kernels, Screen, padded
@@ -41,14 +47,22 @@ cdef enum:
 
 cdef struct Health:
     Screen screen
+    BandCheck band
+    Hum hum
     Repair repair
     int64_t channels
     int64_t cell  # its length in samples
     int64_t cell_end  # the sample at which the present cell ends
     const double* level  # each channel's typical squared step in calibration
+    double* not_hum  # the share of each channel's energy in this cell that is not hum
     int found  # what the `screen` kernel has found in this cell so far
     int64_t fault_end[NO_FAULT]  # for each kind of fault, the end of the last cell that had it
     int64_t* channel_fault_end  # the same as kinds x channels, for the kinds before UNITS
+    # Those two as they were before this cell, if `provisional` faults have been recorded in it.
+    bint provisional
+    int64_t earlier_fault_end[NO_FAULT]
+    int64_t* earlier_channel_fault_end
+    int64_t damp_at  # the end of the last cell that may have set the pipeline's filters ringing
     int64_t dropout_start  # the last stretch in which no channel was usable
     int64_t dropout_end
 
@@ -77,11 +91,20 @@ cdef inline void bind_health(Health* h, Loader* loader, int64_t channels) noexce
     h.screen.run = allocate(loader, width)
     h.screen.longest = allocate(loader, width)
     h.channel_fault_end = allocate_integers(loader, UNITS * channels)
+    h.earlier_channel_fault_end = allocate_integers(loader, UNITS * channels)
+    h.not_hum = allocate(loader, channels)
     h.faulty_cells = allocate_integers(loader, channels)
     h.clean_cells = allocate_integers(loader, channels)
     h.unstable_cells = allocate_integers(loader, channels)
     h.excluded = allocate_integers(loader, channels)
+    bind_band(&h.band, loader, channels, h.cell)
+    bind_hum(&h.hum, loader, h.cell)
     bind_repair(&h.repair, loader, channels)
+
+
+cdef inline void prepare_health(Health* h, double sfreq) noexcept nogil:
+    prepare_band(&h.band, sfreq)
+    prepare_hum(&h.hum, sfreq)
 
 
 cdef inline void restart_health(Health* h) noexcept nogil:
@@ -91,6 +114,8 @@ cdef inline void restart_health(Health* h) noexcept nogil:
         usual = h.level[min(c, h.channels - 1)] * h.cell  # the padding repeats the last channel
         h.screen.ceiling[c] = usual * ARTIFACT_RATIO
         h.screen.floor[c] = usual / LEVEL_RANGE
+        if h.hum.filtered:
+            h.screen.ceiling[c] *= LEVEL_RANGE  # until the first cell has shown if there is hum
         h.screen.energy[c] = h.screen.run[c] = h.screen.longest[c] = 0
     for c in range(UNITS * h.channels):
         h.channel_fault_end[c] = INT32_MIN
@@ -99,14 +124,15 @@ cdef inline void restart_health(Health* h) noexcept nogil:
     memset(h.faulty_cells, 0, h.channels * sizeof(int64_t))
     memset(h.unstable_cells, 0, h.channels * sizeof(int64_t))
     memset(h.excluded, 0, h.channels * sizeof(int64_t))
-    h.dropout_start = h.dropout_end = INT32_MIN
+    restart_band(&h.band)
+    h.dropout_start = h.dropout_end = h.damp_at = INT32_MIN
     h.cell_end = h.cell
     h.repair.count = h.wrong_units = 0
     h.found = 0
-    h.recent_faults = False
+    h.recent_faults = h.provisional = False
 
 
-cdef inline int _fault_kind(const Health* h, int64_t c, bint cell_complete) noexcept nogil:
+cdef inline int _step_fault(const Health* h, int64_t c, bint cell_complete) noexcept nogil:
     cdef double energy = h.screen.energy[c]
     if not isfinite(energy):
         return NONFINITE
@@ -117,6 +143,11 @@ cdef inline int _fault_kind(const Health* h, int64_t c, bint cell_complete) noex
     return ARTIFACT if energy > h.screen.ceiling[c] else NO_FAULT
 
 
+cdef inline int _fault_kind(const Health* h, int64_t c, bint cell_complete) noexcept nogil:
+    cdef int kind = _step_fault(h, c, cell_complete)
+    return ARTIFACT if kind == NO_FAULT and h.band.loud[c] else kind
+
+
 cdef inline void _record_dropout(Health* h) noexcept nogil:
     """Record that no channel is usable in this cell, extending the last dropout if it adjoins."""
     if h.dropout_end < h.cell_end - h.cell:
@@ -124,11 +155,28 @@ cdef inline void _record_dropout(Health* h) noexcept nogil:
     h.dropout_end = h.cell_end
 
 
+cdef inline void _undo_provisional_faults(Health* h, bint cell_complete) noexcept nogil:
+    """Go back to the records from before this cell, or keep a copy of them to go back to.
+
+    Part of a cell can show another kind of fault than the whole: a channel jumps to its rail before
+    it is seen to be flat. Where the host's blocks ended must leave no trace.
+    """
+    cdef size_t size = UNITS * h.channels * sizeof(int64_t)
+    if h.provisional:
+        memcpy(h.fault_end, h.earlier_fault_end, NO_FAULT * sizeof(int64_t))
+        memcpy(h.channel_fault_end, h.earlier_channel_fault_end, size)
+    elif not cell_complete:
+        memcpy(h.earlier_fault_end, h.fault_end, NO_FAULT * sizeof(int64_t))
+        memcpy(h.earlier_channel_fault_end, h.channel_fault_end, size)
+    h.provisional = not cell_complete
+
+
 cdef inline bint _record_faults(Health* h, bint cell_complete) noexcept nogil:
     """Record the faults of this cell so far. Returns whether any channel in use is free of them."""
     cdef bint usable = False
     cdef int64_t c
     cdef int kind
+    _undo_provisional_faults(h, cell_complete)
     for c in range(h.channels):
         if h.excluded[c]:
             continue
@@ -143,7 +191,49 @@ cdef inline bint _record_faults(Health* h, bint cell_complete) noexcept nogil:
 
 
 cdef inline double _relative_power(const Health* h, int64_t c) noexcept nogil:
-    return h.screen.energy[c] / (h.level[c] * h.cell)
+    return h.not_hum[c] * h.screen.energy[c] / (h.level[c] * h.cell)
+
+
+cdef inline void _allow_for_hum(Health* h, bint first_cell) noexcept nogil:
+    """Write `h.not_hum`, and raise the ceiling of each channel whose steps are nearly all hum."""
+    cdef const double* samples = latest(&h.band.samples, h.cell)
+    cdef double energy, limit
+    cdef int64_t c
+    for c in range(h.channels):
+        energy = h.screen.energy[c]
+        limit = min(h.screen.ceiling[c], ARTIFACT_RATIO * h.level[c] * h.cell)
+        h.not_hum[c] = 1
+        if h.hum.filtered and isfinite(energy) and (first_cell or energy > limit):
+            h.not_hum[c] = share_without_hum(&h.hum, samples + c, h.screen.width)
+        if h.not_hum[c] < 1 and (first_cell or energy > h.screen.ceiling[c]):
+            h.screen.ceiling[c] = max(h.screen.ceiling[c], ARTIFACT_RATIO * energy)
+
+
+cdef inline bint _judge_cell(Health* h) noexcept nogil:
+    """Record the faults of a whole cell. Returns whether any channel in use is free of them.
+
+    Hum that sets in during a run costs a cell or two, as its steps were too large to be passed on.
+    In the first cell of a run the ceiling lets them all pass, and only now takes its real value.
+    """
+    cdef bint usable, first_cell = h.hum.filtered and h.cell_end == h.cell
+    cdef int64_t c
+    cdef int kind
+    if first_cell:
+        for c in range(h.channels):
+            h.screen.ceiling[c] /= LEVEL_RANGE
+        _allow_for_hum(h, True)
+    usable = _record_faults(h, True)
+    if h.fault_end[ARTIFACT] == h.cell_end:
+        h.damp_at = h.cell_end
+    for c in range(h.channels):
+        kind = _step_fault(h, c, True)
+        if kind != NO_FAULT:
+            note_fault(&h.band, c, h.cell_end, kind != ARTIFACT)
+            if first_cell:
+                h.damp_at = h.cell_end
+    if not first_cell:
+        _allow_for_hum(h, False)
+    return usable
 
 
 cdef inline double _check_units(Health* h) noexcept nogil:
@@ -204,7 +294,7 @@ cdef inline bint _update_channel(
 
 cdef inline void _check_cell(Health* h) noexcept nogil:
     """At the end of a cell, record its faults and choose the channels to exclude."""
-    cdef bint others_work = _record_faults(h, True), changed = False, excluded
+    cdef bint others_work = _judge_cell(h), changed = False, excluded
     cdef double typical = _check_units(h)
     cdef int64_t c
     h.recent_faults = h.wrong_units > 0
@@ -232,21 +322,23 @@ cdef inline void check_signal(
     """
     if position == 0:
         memcpy(h.screen.previous, frames, h.screen.width * sizeof(double))
-    h.found = kernels.screen(&h.screen, frames, count)
+    check_band(&h.band, kernels, frames, count, position, h.cell_end - h.cell)
+    h.found = kernels.screen(&h.screen, frames, count) | (FAULT if h.band.any_loud else 0)
     if h.repair.count > 0:
         repair(&h.repair, kernels, frames, count)
     if position + count < h.cell_end:
         if h.found & FAULT:
             _record_faults(h, False)
         return
-    if h.found & (FAULT | LOW_ENERGY) or h.recent_faults:
+    if h.found & (FAULT | LOW_ENERGY) or h.recent_faults or h.cell_end == h.cell:
         _check_cell(h)
+    close_band_cell(&h.band)
     kernels.close_cell(&h.screen)
     h.cell_end += h.cell
 
 
 cdef inline bint artifact_ends_at(const Health* h, int64_t position) noexcept nogil:
-    return h.fault_end[ARTIFACT] == position
+    return h.damp_at == position
 
 
 cdef inline uint32_t faults_since(const Health* h, int64_t sample) noexcept nogil:

@@ -11,7 +11,7 @@ from native.engine.control cimport (
 )
 from native.engine.cues cimport MAX_SPAN, bind_cues
 from native.engine.features cimport bind_features, prepare_features, restart_features
-from native.engine.health cimport bind_health, restart_health
+from native.engine.health cimport bind_health, prepare_health, restart_health
 from native.engine.learning cimport learn_without_feedback
 from native.engine.loader cimport (
     Loader, allocate, allocate_integers, bounded, integer, length_of, load, load_copy, number,
@@ -140,6 +140,7 @@ cdef inline Status open_decoder(const void* data, size_t size, Decoder** out) no
     if status != OK:
         close_decoder(d)
         return status
+    prepare_health(&d.health, d.sfreq)
     prepare_features(&d.features)
     for c in range(d.channels):
         d.rows[c] = <int64_t>d.picks[c]

@@ -1,4 +1,4 @@
-"""The `ar` pipeline: causal resampling, the small Laplacian, and log power from Burg spectra."""
+"""The `ar` pipeline: filters against hum, causal resampling, the small Laplacian, Burg spectra."""
 
 from libc.stdint cimport int64_t
 from libc.string cimport memset
@@ -14,7 +14,11 @@ from native.pipelines.pipeline cimport Features, Pipeline
 
 
 cdef struct Ar:
-    double* sums  # each channel's steps, summed back into a signal
+    # Each channel's steps are summed back into a signal, and pass the band-stops against hum.
+    int64_t sections
+    const double* stored_sos  # sections x 5
+    double* coefficients  # `stored_sos`, laid out for the `iir` kernel
+    double* state
 
     # Polyphase resampling by the factor up / down.
     int64_t up
@@ -46,7 +50,11 @@ cdef inline Ar* _own(Features* f) noexcept nogil:
 cdef inline void _bind(Features* f, Classifier* c, Loader* loader, int64_t channels) noexcept nogil:
     cdef Ar* s = _own(f)
     cdef int64_t width = padded(channels), taps
-    s.sums = allocate(loader, width)
+    s.sections = length_of(loader, "ar.sos") // 5
+    if s.sections > 0:
+        s.stored_sos = numbers(loader, "ar.sos", 5 * s.sections)
+    s.coefficients = allocate(loader, 5 * s.sections * width)
+    s.state = allocate(loader, (1 + 2 * s.sections) * width)
     s.up = integer(loader, "resample.up", 1, 1 << 16)
     s.down = integer(loader, "resample.down", s.up, 1 << 24)
     taps = length_of(loader, "resample.taps") // s.up
@@ -79,6 +87,8 @@ cdef inline void _prepare(Features* f) noexcept nogil:
     cdef Ar* s = _own(f)
     cdef int64_t i
     bin_table(&s.bins, s.first, s.bin_width, <double*>s.bins.table)
+    for i in range(5 * s.sections * f.ring.width):
+        s.coefficients[i] = s.stored_sos[i // f.ring.width]
     for i in range(s.links):
         s.targets[i] = <int64_t>s.stored_targets[i]
         s.sources[i] = <int64_t>s.stored_sources[i]
@@ -86,9 +96,15 @@ cdef inline void _prepare(Features* f) noexcept nogil:
 
 cdef inline void _restart(Features* f) noexcept nogil:
     cdef Ar* s = _own(f)
-    memset(s.sums, 0, f.ring.width * sizeof(double))
+    memset(s.state, 0, (1 + 2 * s.sections) * f.ring.width * sizeof(double))
     clear_ring(&s.history)
     s.phase = 0
+
+
+cdef inline void _damp(Features* f) noexcept nogil:
+    cdef Ar* s = _own(f)
+    if s.sections > 0:
+        memset(s.state, 0, (1 + 2 * s.sections) * f.ring.width * sizeof(double))
 
 
 cdef inline void _append_laplacian(Ar* s, const double* frame, Ring* ring) noexcept nogil:
@@ -106,7 +122,7 @@ cdef inline void _feed(
     cdef Ar* s = _own(f)
     cdef Ring* ring = &f.ring
     cdef int64_t t, taps = s.history.capacity
-    kernels.iir(steps, count, ring.width, 0, NULL, s.sums)  # with no sections, it only sums
+    kernels.iir(steps, count, ring.width, s.sections, s.coefficients, s.state)
     for t in range(count):
         if s.up == s.down:
             _append_laplacian(s, steps + t * ring.width, ring)
@@ -130,4 +146,4 @@ cdef inline void _extract(
 cdef inline Pipeline ar_pipeline() noexcept nogil:
     return Pipeline(
         name="ar", own_size=sizeof(Ar), bind=_bind, prepare=_prepare, restart=_restart,
-        damp=NULL, feed=_feed, extract=_extract, learn=NULL)
+        damp=_damp, feed=_feed, extract=_extract, learn=NULL)

@@ -29,6 +29,25 @@ def model_of(kind):
     return bcimod.calibrate([day(1)], CLASSES, **KINDS.get(kind, {"adapt": kind}))
 
 
+@cache
+def model_at(kind, sfreq):
+    """A small one, of four channels."""
+    return bcimod.calibrate([day(1, 20, channels=4, sfreq=sfreq)], CLASSES, **KINDS[kind])
+
+
+def hum(recording, hertz):
+    """Up to 1 mV, with another size and phase in each channel.
+
+    It has a tenth of that at each of two harmonics, if they are under half the sampling rate.
+    """
+    rng = np.random.default_rng(0)
+    channels, samples = recording.data.shape
+    angle = 2 * np.pi * (hertz * np.arange(samples) / recording.sfreq + rng.random((channels, 1)))
+    harmonics = [k for k in (2, 3) if k * hertz < recording.sfreq / 2]
+    wave = np.sin(angle) + sum(0.1 * np.sin(k * angle) for k in harmonics)
+    return np.linspace(1000, 500, channels)[:, None] * wave
+
+
 def altered(recording, data=None, events=None, ch_names=None):
     return bcimod.Recording(
         recording.data.copy() if data is None else data,

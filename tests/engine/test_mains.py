@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfreqz
 
+import bcimod
 from bcimod.calibration.spatial import band_pass
+from tests.engine.support import CLASSES, KINDS, altered, day, hum, model_at, stream, trials_of
+
+pipelines = pytest.mark.parametrize("kind", ["auto", "pmean", "ar"])
 
 
 def decibels(sections, hertz, sfreq):
@@ -31,3 +35,66 @@ def test_the_filters_remove_hum_and_keep_the_band(sfreq, band):
     np.testing.assert_allclose(
         decibels(sections, kept, sfreq), decibels(plain, kept, sfreq), atol=0.5
     )
+
+
+@pipelines
+def test_hum_that_appears_on_the_second_day_costs_no_trial(shared, kind):
+    first, second = (bcimod.read(shared / f"cases/recordings/hum_day{n}.edf") for n in (1, 2))
+    model = bcimod.calibrate(first, {"l": "L", "r": "R"}, **KINDS[kind])
+    assert bcimod.replay(model, second).accuracy == 1
+
+
+def assert_alike(outputs, expected):
+    """Nothing is flagged, and the trials' scores differ by under a twentieth of their spread."""
+    assert not any(out.flags for out in outputs)
+    found, wanted = (np.array([t.score for t in trials_of(each)]) for each in (outputs, expected))
+    assert np.abs(found - wanted).max() < 0.05 * wanted.std()
+
+
+@pipelines
+@pytest.mark.parametrize("sfreq", [80, 128, 160, 250, 512])
+@pytest.mark.parametrize("hertz", [50, 49.7, 60, 60.3])
+def test_a_millivolt_of_hum_with_harmonics_changes_nothing(kind, sfreq, hertz):
+    clean = day(2, 6, channels=4, sfreq=sfreq)
+    test = altered(clean, clean.data + hum(clean, hertz))
+    found, expected = (stream(bcimod.Decoder(model_at(kind, sfreq)), r) for r in (test, clean))
+    assert_alike(found, expected)
+
+
+@pipelines
+@pytest.mark.parametrize("hertz", [50, 49.7, 60])
+def test_hum_at_half_the_sampling_rate_is_flagged_only_as_it_first_swells(kind, hertz):
+    """Sampled at 100 Hz, 49.7 Hz beats, and may start from next to nothing."""
+    clean = day(2, 6, channels=4, sfreq=100)
+    test = altered(clean, clean.data + hum(clean, hertz))
+    found, expected = (stream(bcimod.Decoder(model_at(kind, 100)), r, 100) for r in (test, clean))
+    assert_alike(found[2:], expected[2:])
+
+
+@pipelines
+def test_hum_in_one_channel_or_in_calibration_only_is_no_fault(kind):
+    train, test = day(1, 20, channels=4), day(2, 6, channels=4)
+    loud = altered(train, train.data + 3 * hum(train, 50))
+    expected = stream(bcimod.Decoder(model_at(kind, 160)), test)
+    assert_alike(
+        stream(bcimod.Decoder(bcimod.calibrate(loud, CLASSES, **KINDS[kind])), test), expected
+    )
+    test = altered(test)
+    test.data[1] += 3 * hum(test, 60)[1]
+    assert_alike(stream(bcimod.Decoder(model_at(kind, 160)), test), expected)
+
+
+@pipelines
+def test_hum_that_sets_in_during_a_run_is_a_passing_artifact(kind):
+    test = altered(day(2, 6, channels=4))
+    test.data[:, 1605:] += hum(test, 50)[:, 1605:]
+    test.data[2, 4000] = np.nan  # makes the checks look at every channel's level again
+    outputs = stream(bcimod.Decoder(model_at(kind, 160)), test, 160)
+    assert [second for second, out in enumerate(outputs) if out.flags] == [10, 25]
+
+
+def test_wrong_units_are_flagged_in_spite_of_hum():
+    test = day(2, 6, channels=4)
+    test = altered(test, 1e6 * (test.data + hum(test, 49.8)))
+    outputs = stream(bcimod.Decoder(model_at("pmean", 160)), test, 160)
+    assert all(out.flags[0].startswith("units") for out in outputs)

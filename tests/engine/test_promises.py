@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bcimod
@@ -23,6 +23,28 @@ from tests.engine.support import (
 every_kind = pytest.mark.parametrize("kind", KINDS)
 both_clocks = pytest.mark.parametrize("clock", ["trial", "self-paced"])
 SAMPLES = day(2, 6).data.shape[1]
+
+# What each kind of fault makes of a signal `x` at the times `t`.
+FAULTS = {
+    "nan": lambda x, t: np.nan,
+    "infinity": lambda x, t: np.inf,
+    "zeros": lambda x, t: 0.0,
+    "rail": lambda x, t: 32767.0,
+    "clipping": lambda x, t: np.clip(300 * x, -3000, 3000),
+    "spike": lambda x, t: x + 1e9 * (t == 0),
+    "jump": lambda x, t: x + 500,
+    "noise": lambda x, t: x + 300 * np.random.default_rng(0).standard_normal(x.shape),
+    "burst": lambda x, t: x + 400 * np.sin(2 * np.pi * 8 * t),
+    "hum": lambda x, t: x + 1000 * np.sin(2 * np.pi * 50 * t),
+    "faint": lambda x, t: 1e-3 * x,
+    "units": lambda x, t: 1e6 * x,
+}
+FAULT = st.tuples(
+    st.sampled_from(list(FAULTS)),
+    st.sampled_from([1, 9, 16]),  # channels
+    st.integers(0, SAMPLES),  # its first sample
+    st.sampled_from([1, 5, 14, 15, 30, 500, 2500]),  # its length
+)
 
 
 @every_kind
@@ -60,23 +82,26 @@ def test_calibration_features_are_the_live_ones():
 
 @every_kind
 @both_clocks
-@settings(max_examples=10)
-@given(
-    stops=st.lists(st.integers(0, SAMPLES), max_size=60),
-    fault=st.sampled_from([None, np.nan, 0.0, 1e9]),
-    start=st.integers(0, SAMPLES),
-    length=st.sampled_from([1, 15, 500]),
-    rows=st.sampled_from([1, 16]),
-)
-def test_block_size_does_not_matter(kind, clock, stops, fault, start, length, rows):
+@settings(max_examples=20)
+@given(stops=st.lists(st.integers(0, SAMPLES), max_size=60), faults=st.lists(FAULT, max_size=4))
+@example(stops=[], faults=[("rail", 1, 1283, 14)])  # an artifact at first, and then flat
+@example(stops=[], faults=[("spike", 1, 1283, 1), ("nan", 1, 1290, 1)])
+@example(stops=[], faults=[("hum", 16, 0, 2000), ("burst", 1, 1283, 100)])
+def test_block_size_does_not_matter(kind, clock, stops, faults):
     test = altered(day(2, 6))
-    if fault is not None:
-        test.data[:rows, start : start + length] = fault
+    for name, rows, start, length in faults:
+        part = test.data[:rows, start : start + length]
+        part[:] = FAULTS[name](part, np.arange(part.shape[1]) / SFREQ)
+        for edge in (start, start + length):  # single samples, as a fault begins and as it ends
+            stops = [*stops, *range(min(edge, SAMPLES), min(edge + 45, SAMPLES))]
     whole, split = (bcimod.Decoder(model_of(kind), clock=clock) for _ in range(2))
-    expected = trials_of(stream(whole, test, []))
-    assert len(expected) == 6
-    assert trials_of(stream(split, test, sorted(stops + stops[:3]))) == expected
+    expected = stream(whole, test, [])
+    found = stream(split, test, sorted(stops + stops[:3]))
+    assert len(trials_of(expected)) == 6
+    assert trials_of(found) == trials_of(expected)
     np.testing.assert_array_equal(learned(split), learned(whole))
+    after = day(2, 6).data[:, -16:]
+    assert split.process(after) == whole.process(after)
 
 
 @every_kind

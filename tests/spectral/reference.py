@@ -65,3 +65,9 @@ def eeg(shared, channels, samples, band=None):
         data = sosfilt(butter(4, band, "bandpass", fs=160, output="sos"), data)
     starts = 1000 + samples * np.arange(-(-channels // 64))
     return np.vstack([data[:, at : at + samples] for at in starts])[:channels]
+
+
+def without_hum(model, data):
+    """`data` through the model's band-stops, by SciPy."""
+    sos = np.insert(model._entries["ar.sos"].reshape(-1, 5), 3, 1, axis=1)
+    return sosfilt(sos, data - data[:, :1])

@@ -26,7 +26,7 @@ def derivation(recording, **options):
     model = calibrated(recording, **options)
     decoder = bcimod.Decoder(model)
     decoder.process(recording.data[:, :400])
-    given = recording.data[:, :400] - recording.data[:, :1]
+    given = reference.without_hum(model, recording.data[:, :400])
     matrix = np.linalg.lstsq(given.T, decoder._signal(400), rcond=None)[0].T
     return {
         own: {name: w for name, w in zip(recording.ch_names, row.round(9), strict=True) if w}
@@ -84,7 +84,7 @@ def test_resampling_is_a_causal_polyphase_filter(isa, sfreq, up, down):
         decoder.process(block)
     taps = firwin(20 * down + 1, 1 / down, window=("kaiser", 6.0))
     made = slice(-(-2011 * up // down) - 200, -(-2011 * up // down))
-    expected = upfirdn(taps, x - x[:, :1], up, down)[:, made]
+    expected = upfirdn(taps, reference.without_hum(decoder.model, x), up, down)[:, made]
     expected /= upfirdn(taps, np.ones(2011), up, down)[made]
     np.testing.assert_allclose(decoder._signal(200).T, expected, atol=1e-9)
     np.testing.assert_allclose(

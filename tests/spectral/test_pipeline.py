@@ -35,7 +35,8 @@ def model(**options):
 @cache
 def spectra():
     """The trials of both days, and the classes of the first's."""
-    windows = [r.data[:, cue + 80 : cue + 560] for r in (day(1), day(2)) for cue, _ in r.events]
+    days = [(reference.without_hum(model(), day(n).data), day(n).events) for n in (1, 2)]
+    windows = [data[:, cue + 80 : cue + 560] for data, events in days for cue, _ in events]
     x = np.array([reference.log_power(window, 160) for window in windows])
     return x, np.array([name == "right" for _, name in day(1).events])
 
