@@ -20,6 +20,7 @@ from bcimod.bridge.protocol import (
 )
 from bcimod.bridge.store import Store
 from bcimod.bridge.streams import IDLE, Settings, Stream, Streams, alert, stream_name
+from bcimod.classifiers.one_class import OneClassWatch
 from bcimod.common.blocks import Events, as_events
 from bcimod.decoding.decoder import CONTROL_GAIN, CONTROL_SMOOTHING
 from bcimod.decoding.results import Trial
@@ -84,6 +85,9 @@ class Service:
         """Do what no client should wait for."""
         now = self._clock()
         if self._due:
+            for record in self._records:
+                if "notice" in record:
+                    alert(f"stream {record['stream'] or record['client']!r}: {record['notice']}")
             self._streams.save(self._due, self._records, now)
             self._due, self._records = None, []
         if now >= self._next_tidy:
@@ -119,7 +123,7 @@ class Service:
             reply["seq"] = seq
             if self._store.trouble is not stream.trouble:
                 stream.trouble = self._store.trouble
-                reply["notices"] = [_disk_notice(stream.trouble)]
+                reply.setdefault("notices", []).append(_disk_notice(stream.trouble))
             stream.seq, stream.reply = seq, self._pack(reply)
         elif seq < stream.seq:
             raise Refusal("stale", f"request {seq} came after request {stream.seq}")
@@ -221,7 +225,7 @@ class Service:
         if start is not None:
             stream.shift = start - stream.samples
         stream.samples += request["samples"]
-        trials = []
+        trials, notices = [], []
         for trial in in_gap + out.trials:
             decision = {
                 "id": trial.id,
@@ -233,9 +237,12 @@ class Service:
                 "cue": trial.cue,
             }
             trials.append(decision)
-            context = {"flags": out.flags, "paused": not stream.decoder.learning}
+            context: Message = {"flags": out.flags, "paused": not stream.decoder.learning}
+            if notice := stream.one_class.add(trial.label, trial.cue):
+                notices.append(notice)
+                context["notice"] = notice
             self._record(stream, "trial", decision | context)
-        return {
+        reply: Message = {
             "score": out.score,
             "proba": out._listed(),
             "label": out.label,
@@ -244,6 +251,9 @@ class Service:
             "trials": trials,
             "control": out._control_list(),
         }
+        if notices:
+            reply["notices"] = notices
+        return reply
 
     def _cue(self, stream: Stream, request: Message) -> Message:
         event, sample = required(request, "event", str), required(request, "sample", int)
@@ -276,6 +286,7 @@ class Service:
 
     def _reset(self, stream: Stream, _: Message) -> Message:
         stream.decoder.reset()
+        stream.one_class = OneClassWatch()
         stream.samples, stream.shift, stream.resumed = 0, 0, False
         self._record(stream, "reset", {})
         return {}

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from bcimod.bridge.checkpoint import Checkpoint
 from bcimod.bridge.protocol import MAX_STREAMS, Message, Refusal
 from bcimod.bridge.store import Store
+from bcimod.classifiers.one_class import OneClassWatch
 from bcimod.decoding.decoder import Decoder
 from bcimod.errors import Error, warn
 from bcimod.model import Model
@@ -47,6 +48,7 @@ class Stream:
     samples: int = 0  # that the decoder has had in this run
     shift: int = 0  # from that count to the client's
     notices: list[str] = field(default_factory=list)  # for the reply to `open`
+    one_class: OneClassWatch = field(default_factory=OneClassWatch)
     trouble: str | None = None  # the store's, as last told to the client
 
     def set_paused(self, paused: bool) -> None:

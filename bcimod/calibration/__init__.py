@@ -24,11 +24,12 @@ from bcimod.calibration.pipeline import (
     logit_size,
 )
 from bcimod.calibration.session import Classes, Session, gather, parse_classes
+from bcimod.calibration.unused import unused_options
 from bcimod.classifiers.rules import RuleOptions, find_rule
 from bcimod.common.arrays import Indices
 from bcimod.common.docstrings import document_options
 from bcimod.common.options import pick
-from bcimod.errors import Error, listing
+from bcimod.errors import Error, listing, warn_of_unused
 from bcimod.model import Model, model_file
 from bcimod.recordings import Recording
 from bcimod.recordings.runs import as_recordings
@@ -89,7 +90,7 @@ def calibrate(
         "none" for ar. The auto pipeline has its own rule and rates.
     **options
         Any of the other parameters below. None stands for the default, except that
-        ``shrinkage=None`` means no shrinkage.
+        ``shrinkage=None`` means no shrinkage. One that has no effect gives a warning.
 
     Returns
     -------
@@ -119,6 +120,7 @@ def calibrate(
     window = WINDOWS[0] if own.window == "auto" else own.window
     epoching = Epoching(*measure_levels(session), window, common.block_window)
     fitter = spec.make(epoching, own, rule, rates)
+    warn_of_unused(unused_options(_given(options), own, rule, rates))
     session.require_trials(fitter.healthy, " with whole and healthy signal")
     fitted = fitter.fit(fitter.healthy).finish()
     validation = cross_validate(fitter, fitter.healthy, session.labels)
@@ -133,11 +135,15 @@ def calibrate(
     return _assemble(fitted, common, about, validation.held_out_size)
 
 
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    """Without those that are None. For shrinkage, None means none, as in scikit-learn."""
+    return {name: v for name, v in options.items() if v is not None or name == "shrinkage"}
+
+
 def _sort_options(pipeline: str, given: dict[str, Any]) -> tuple[CommonOptions, Any, RuleOptions]:
     kinds = (CommonOptions, PIPELINES[pipeline].options, RuleOptions)
     known = [each.name for kind in kinds for each in fields(kind)]
-    # For shrinkage, None means none, as in scikit-learn.
-    given = {name: v for name, v in given.items() if v is not None or name == "shrinkage"}
+    given = _given(given)
     for name in given.keys() - known:
         if owners := [other for other, r in PIPELINES.items() if pick(r.options, {name: None})]:
             raise Error(f"{name} is an option of the {owners[0]} pipeline, not of {pipeline}")

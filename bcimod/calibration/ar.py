@@ -91,12 +91,17 @@ class ArOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        method = NORMALISERS[self.normaliser]
-        unused = ["features"] if method.pca else ["components", "robust"]
-        unused += ["taper"] * (method.trend != "mean") + ["history"] * (method.trend is None)
-        for name in unused:
+        for name in self.unused_by_normaliser():
             if getattr(self, name) != getattr(ArOptions, name):
                 raise Error(f"{name} has no effect on the normaliser {self.normaliser}")
+
+    def unused_by_normaliser(self) -> list[str]:
+        method = NORMALISERS[self.normaliser]
+        unused = ["features"] if method.pca else ["components", "robust"]
+        return unused + ["taper"] * (method.trend != "mean") + ["history"] * (method.trend is None)
+
+    def classifier_for(self, rule: str) -> str:
+        return self.classifier or ("svm" if rule == "none" else "lda")
 
 
 class Ar:
@@ -104,7 +109,7 @@ class Ar:
         self, epoching: Epoching, options: ArOptions, rule: str, rates: RuleOptions
     ) -> None:
         self.options, self.rule, self.rates = options, rule, rates
-        self.classifier = options.classifier or ("svm" if rule == "none" else "lda")
+        self.classifier = options.classifier_for(rule)
         self.fixed_weights = find_rule(rule).fixed_weights
         if self.classifier == "svm" and not self.fixed_weights:
             able = ", ".join(name for name, each in RULES.items() if each.fixed_weights)

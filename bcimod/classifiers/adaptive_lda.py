@@ -1,5 +1,6 @@
 """The adaptation rules as a scikit-learn classifier, on the classifier that the engine uses."""
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,18 @@ from sklearn.utils.validation import check_X_y, validate_data
 from bcimod import _native
 from bcimod.classifiers.estimators import MAX_FEATURE, NotFitted, one_line_errors
 from bcimod.classifiers.feedback import evidence
-from bcimod.classifiers.rules import RULES, RuleOptions, find_rule, python_step, start_rule
+from bcimod.classifiers.rules import (
+    RULES,
+    RuleOptions,
+    find_rule,
+    python_step,
+    start_rule,
+    unused_by_rule,
+)
 from bcimod.common.arrays import Floats
 from bcimod.common.docstrings import document_options
 from bcimod.common.options import pick
-from bcimod.errors import Error
+from bcimod.errors import Error, warn_of_unused
 from bcimod.model import model_file
 from bcimod.model.model_file import Entries
 
@@ -26,8 +34,8 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Linear discriminant analysis that goes on learning, by a rule from the literature.
 
     `fit` calibrates it and `update` adapts it by one trial; predicting never changes it. A pickle
-    or a deep copy keeps what it has learned. A rule ignores the parameters of the other rules, and
-    a changed parameter takes effect at the next `fit`.
+    or a deep copy keeps what it has learned. A changed parameter takes effect at the next `fit`,
+    which warns if the rule has no use for it.
 
     Parameters
     ----------
@@ -54,6 +62,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         diff_rate: float = RuleOptions.diff_rate,
         cov_rate: float = RuleOptions.cov_rate,
         shrinkage: float | str | None = RuleOptions.shrinkage,
+        recentre: bool = RuleOptions.recentre,
         centred: bool = RuleOptions.centred,
         form: str = RuleOptions.form,
         teacher: str = RuleOptions.teacher,
@@ -73,6 +82,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.diff_rate = diff_rate
         self.cov_rate = cov_rate
         self.shrinkage = shrinkage
+        self.recentre = recentre
         self.centred = centred
         self.form = form
         self.teacher = teacher
@@ -107,7 +117,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         bcimod.Error
             If the data or a parameter is invalid. Nothing changes then.
         """
-        rule = find_rule(self.rule)
+        find_rule(self.rule)
         options = RuleOptions(**pick(RuleOptions, vars(self)))
         with one_line_errors():
             x, labels = check_X_y(X, y, dtype=np.float64, estimator=self)
@@ -120,11 +130,14 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         classifier = _open(model_file.pack_declared(start_rule(self.rule, x, indices, options)))
         with one_line_errors():
             validate_data(self, X, skip_check_array=True)
+        defaults = inspect.signature(AdaptiveLDA).parameters
+        causes = unused_by_rule(self.rule, options)
+        warn_of_unused(
+            {n: c for n, c in causes.items() if getattr(options, n) != defaults[n].default}
+        )
         self.classes_: NDArray[Any] = classes
         self._classifier = classifier
         self._names: list[object] = classes.tolist()
-        self._learns = self.rule != "none"
-        self._needs_label = rule.learns_from(options) == "labels"
         return self
 
     def update(self, x: ArrayLike, label: object = None, error: float | None = None) -> bool:
@@ -142,7 +155,8 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         Returns
         -------
         bool
-            False if there is no step to take: the rule is "none", or needs a label and got none.
+            False if there is no step to take: the rule is "none", needs a label and got none, or
+            is "initial-bias" and has stopped.
 
         Raises
         ------
@@ -156,8 +170,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             index, probability = evidence(self._names, label, error)
         if getattr(x, "ndim", 1) == 2 and np.shape(x)[0] == 1:  # as a transformer returns it
             x = np.asarray(x)[0]
-        classifier.update(x, index, probability)
-        return self._learns and (index >= 0 or not self._needs_label)
+        return classifier.update(x, index, probability)
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """Score trials, without adapting.
@@ -222,7 +235,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if state.get("bayesian", [0])[0]:
             raise AttributeError("the Bayesian form is not linear")
         weights = state["state.weights"].reshape(len(self.classes_), -1)
-        bias = state["state.bias"] - weights @ state["state.centre"]
+        bias = state["state.bias"] - weights @ (state["state.centre"] + state.get("state.drift", 0))
         return (np.diff(weights, axis=0), np.diff(bias)) if len(bias) == 2 else (weights, bias)
 
     def _state(self) -> Entries:
@@ -247,7 +260,7 @@ class AdaptiveLDA(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        super().__setstate__({"recentre": False} | state)  # release 0.1 had no such parameter
         if "_classifier" in state:
             self._classifier = _open(state["_classifier"])
 

@@ -123,7 +123,8 @@ class CovariateShift:
         engine = None if self.engine is None else self.engine()
         if engine is None or self.shape[0] == 1:
             return x
-        return sub_window_features(engine, self.frames, self.shape[0]) + self.shift
+        drift = engine._features(self.frames) - x  # what re-centring has taken off the trial
+        return sub_window_features(engine, self.frames, self.shape[0]) + self.shift - drift
 
     def _refit(self, collected: Floats) -> Future[Solution]:
         """The refit for these trials, which is started now unless it has been."""

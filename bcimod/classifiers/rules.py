@@ -5,7 +5,7 @@ describes the rules.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from bcimod.model.model_file import Entries, split_texts
 
 MAX_CLASSES = 32
 INITIAL_BIAS_TRIALS, REFIT_TRIALS = 20, 40  # the defaults of first_trials
+FIRST_DRIFT_TRIALS = 1  # with re-centring, calibration's mean counts as this many trials
 MAX_WAITING = 8  # trials that can wait for feedback at once, as in native/engine/waiting.pxd
 
 # The step of a rule that runs in Python. It takes the model's bytes, which it may change through
@@ -54,6 +55,12 @@ class RuleOptions(Options):
         _shrinkage,
         "How far calibration's covariances are shrunk towards their diagonal, from 0 to 1. "
         "'auto' takes Ledoit and Wolf's amount.",
+    )
+    recentre: bool = option(
+        False,
+        switch,
+        "Whether to take the drift of their running mean off the features before the rule sees "
+        "them. That mean moves at the rule's rate.",
     )
     centred: bool = option(
         True,
@@ -269,7 +276,7 @@ class Rule:
     start : callable
         Gives the model entries that the rule starts from.
     options : tuple of str
-        The fields of `RuleOptions` that it reads, besides the shrinkage that every rule has.
+        The fields of `RuleOptions` that it reads, besides `shrinkage` and `recentre`.
     needs : {"nothing", "labels", "errors"}
         What it learns from besides the features. A label can stand in for an error probability.
     binary : bool
@@ -293,6 +300,9 @@ class Rule:
     def learns_from(self, options: RuleOptions) -> str:
         """`needs`, or "labels" if the rule has a teacher and that is set to them."""
         return "labels" if "teacher" in self.options and options.teacher == "labels" else self.needs
+
+    def can_be_self_paced(self, options: RuleOptions) -> bool:
+        return self.python_step is None and self.learns_from(options) != "labels"
 
 
 _IWLDA = Rule(
@@ -332,6 +342,17 @@ def find_rule(name: object) -> Rule:
     return RULES[name]
 
 
+def unused_by_rule(name: str, options: RuleOptions) -> dict[str, str]:
+    """The fields of `RuleOptions` that have no effect, each with the choice that makes it so."""
+    read: set[str] = set()  # a pipeline's own rule reads none
+    if name in RULES:
+        read = {"shrinkage", "recentre", *RULES[name].options, *["rate"] * options.recentre}
+    causes = {each.name: f"the rule {name}" for each in fields(options) if each.name not in read}
+    if name == "iwlda" and options.importance == "equal":
+        causes["refit_seed"] = "equal importance"
+    return causes
+
+
 def python_step(entries: Entries, engine: _native.Engine | None) -> Step | None:
     """The step of a model's rule, or None if the engine has it."""
     rule = RULES.get(split_texts(entries["rule"])[0])
@@ -350,12 +371,17 @@ def start_rule(
         )
     if classes > MAX_CLASSES:
         raise Error(f"there must be 2 to {MAX_CLASSES} classes, not {classes}")
-    entries = rule.start(Training(x, y, options, parts)) | {
+    training = Training(x, y, options, parts)
+    entries = rule.start(training) | {
         "rule": name,
         "rate": options.rate,
         "diff_rate": options.diff_rate,
         "cov_rate": options.cov_rate,
     }
+    if options.recentre:
+        entries["origin"] = training.gaussians.centre
+        entries["state.drift"] = np.zeros(x.shape[1])
+        entries["state.drift_trials"] = FIRST_DRIFT_TRIALS
     return (
         entries if rule.learns_from(options) == "nothing" else entries | waiting_trials(x.shape[1])
     )

@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
     median, p99 = np.percentile(seconds, [50, 99]) * 1e6
     report = {
         "simulated": True,
-        "static_accuracy": bcimod.replay(static, second, BLOCK).accuracy,
+        "static_accuracy": summarise(play(bcimod.Decoder(static), static, second, BLOCK)).accuracy,
         "adaptive_accuracy": streamed.accuracy,
         "latency_us": {"median": median, "p99": p99},
     }

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bcimod.classifiers.one_class import one_class_notice
 from bcimod.common.arrays import Floats
 from bcimod.common.blocks import Events
 from bcimod.common.options import number
@@ -119,7 +120,10 @@ def replay(
     """
     require_model(model)
     decoder = Decoder(model, ch_names=model._needed, clock=clock)
-    return summarise(play(decoder, model, recordings, block, feedback, seed, classes))
+    result = summarise(play(decoder, model, recordings, block, feedback, seed, classes))
+    if notice := one_class_notice(zip(result.predicted, result.labels, strict=True)):
+        warn(notice)
+    return result
 
 
 def summarise(blocks: Iterable[Played]) -> Replay:

@@ -8,8 +8,9 @@ from functools import lru_cache, partial
 
 import bcimod
 from bcimod.calibration.session import Cues
+from bcimod.classifiers.one_class import one_class_notice
 from bcimod.common.arrays import Mask
-from bcimod.errors import Notice, warn
+from bcimod.errors import Notice, UnusedOption, warn
 from bcimod.evaluation import Document, baselines
 from bcimod.evaluation.cursor import cursor_trials
 from bcimod.evaluation.diagnostics import ArDiagnostics, CspDiagnostics
@@ -59,6 +60,7 @@ def run(work: Work, subject: Subject, method: Method, protocol: Protocol) -> Fin
     """Do `work` on the subject's recordings, and bring its notices along."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Notice)
+        warnings.simplefilter("ignore", UnusedOption)  # judged once, for all the methods together
         recordings = _read(subject, protocol.token)
         if isinstance(recordings, Failure):
             return Findings(unreadable=recordings)
@@ -89,6 +91,7 @@ def score(recordings: Recordings, method: Method, protocol: Protocol) -> Finding
         }
 
     if method.name != STATIC:
+        _warn_of_one_class(method, trace, model.classes)
         found = result(trace, lambda kept: replay(with_only(test, trace, kept), LONG_BLOCK))
         return Findings({method.name: found | cursor})
 
@@ -109,6 +112,13 @@ def score(recordings: Recordings, method: Method, protocol: Protocol) -> Finding
             OPTIMAL_BIAS: corrected(baselines.optimal_bias) | untestable,
         }
     )
+
+
+def _warn_of_one_class(method: Method, trace: Trace, classes: tuple[str, ...]) -> None:
+    decided = trace.trials.decided
+    pairs = zip(trace.trials.logits[decided].argmax(axis=1), trace.labels[decided], strict=True)
+    if notice := one_class_notice((classes[label], classes[cue]) for label, cue in pairs):
+        warn(f"with {method.name}, {notice}")
 
 
 def diagnose(recordings: Recordings, method: Method, protocol: Protocol) -> Findings:

@@ -6,11 +6,12 @@ from typing import Any
 
 from bcimod.calibration import PIPELINES, _sort_options
 from bcimod.calibration.pipeline import CommonOptions
+from bcimod.calibration.unused import unused_options
 from bcimod.classifiers.rules import RULES, RuleOptions, find_rule
 from bcimod.common.options import pick
 from bcimod.decoding.decoder import CLOCKS
 from bcimod.decoding.playback import Feedback, check_feedback
-from bcimod.errors import Error, listing
+from bcimod.errors import Error, listing, warn_of_unused
 
 STATIC, NORMALIZER, OPTIMAL_BIAS = "static", "normalizer", "optimal-bias"
 BASELINES = {STATIC: "nothing", NORMALIZER: "labels", OPTIMAL_BIAS: "labels"}  # and what each uses
@@ -59,6 +60,8 @@ def make_method(
     if clock not in CLOCKS:
         raise Error(f"unknown clock {clock!r}; choose from {listing(CLOCKS)}")
     method = Method(name, pipeline, rule, options, clock)
+    causes = _unused(method)
+    warn_of_unused({f"in {name}, {key}": causes[key] for key in own if key in causes})
     if _wants(method) == "errors":
         return replace(method, feedback=check_feedback(feedback or shared.get("feedback")))
     if feedback is not None:
@@ -68,7 +71,8 @@ def make_method(
 
 def at_rates(method: Method, rates: Sequence[float]) -> list[Method]:
     """A copy for each rate, if its rule has a rate and it names none."""
-    has_rate = method.rule in RULES and "rate" in RULES[method.rule].options
+    rule = RULES.get(method.rule)
+    has_rate = rule is not None and ("rate" in rule.options or method.options.get("recentre"))
     if not (rates and has_rate) or "rate" in method.options:
         return [method]
     return [
@@ -82,11 +86,19 @@ def at_rates(method: Method, rates: Sequence[float]) -> list[Method]:
 
 
 def require_use(shared: Mapping[str, Any], methods: Sequence[Method]) -> None:
-    """Refuse a setting that would silently do nothing."""
+    """Refuse a setting that fits no method, and warn of one that has an effect on none."""
     taken = {key for method in methods for key in method.options}
     taken |= {"feedback" for method in methods if method.feedback is not None}
     if unused := sorted(shared.keys() - taken):
         raise Error(f"none of these methods has a use for --{unused[0].replace('_', '-')}")
+    used = {key for method in methods for key in method.options.keys() - _unused(method).keys()}
+    idle = sorted(shared.keys() - used - {"feedback"})
+    warn_of_unused({f"--{key.replace('_', '-')}": "any of these methods" for key in idle})
+
+
+def _unused(method: Method) -> dict[str, str]:
+    _, own, rates = _sort_options(method.pipeline, dict(method.options))
+    return unused_options(method.options, own, method.rule, rates)
 
 
 def _option_names(pipeline: str, rule: str) -> set[str]:

@@ -148,6 +148,9 @@ CLASSIFIER = {
     "state.offsets": Entry("classes x features", "Each class mean, less that average"),
     "state.weights": Entry("classes x features", "The weights of each class's logit"),
     "state.bias": Entry("classes", "The bias of each class's logit"),
+    "origin": Entry("features", "With re-centring, the mean of calibration", optional=True),
+    "state.drift": Entry("features", "How far the running mean is from it", optional=True),
+    "state.drift_trials": Entry("1", "The trials that the running mean has seen", optional=True),
     "state.waiting": Entry(
         "waiting x 1 + features",
         "Decided trials that wait for feedback. Opening the file learns from them without it",

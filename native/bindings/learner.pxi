@@ -6,6 +6,7 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int64_t
 
 from native.classifier.model cimport ERROR, Classifier, Evidence, logits
+from native.classifier.recentring cimport update_drift, without_drift
 from native.classifier.rules cimport bind_classifier, learn, prepare_classifier
 from native.engine.algebra cimport argmax
 from native.engine.loader cimport Loader, load, unload
@@ -108,18 +109,24 @@ cdef class FeatureClassifier(Learner):
         self.require_ready()
         for t in range(extent(rows, 0)):
             logits(
-                &self.own, values_of(rows) + t * self.own.size,
+                &self.own, without_drift(&self.own, values_of(rows) + t * self.own.size),
                 values_of(out) + t * self.own.classes)
         return out
 
     def update(self, x, int64_t label, double error):
-        """One step. `label` and `error` are -1 if unknown, and otherwise valid."""
+        """One step, and whether there was one to take.
+
+        `label` and `error` are valid, or -1 if unknown.
+        """
         cdef double z[MAX_CLASSES]
         cdef Evidence evidence = Evidence(-1, label, error, 1)
         x = self.features(x, 1)
         self.require_ready()
+        cdef const double* features = without_drift(&self.own, values_of(x))
         if self.own.need == ERROR:
-            logits(&self.own, values_of(x), z)
+            logits(&self.own, features, z)
             evidence.decided = argmax(z, self.own.classes)
-        learn(&self.own, values_of(x), &evidence)
+        cdef bint learned = update_drift(&self.own, features, 1)
+        learned |= learn(&self.own, features, &evidence)
         self.raise_failure()
+        return learned

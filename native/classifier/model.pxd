@@ -46,6 +46,7 @@ cdef struct Classifier:
     bint in_python  # whether the rule runs in Python, which then sets `step` and `context`
     void* context
     bint late  # set by such a step when it had to wait for a refit
+    bint skipped  # set by a step that has no more use for labels
 
     int64_t classes
     int64_t size  # the number of features
@@ -71,6 +72,10 @@ cdef struct Classifier:
     double* trust  # auto: the weight of the last decision in the class balance
     const double* whitened_offsets  # scaling: the offsets of calibration, whitened there
     const double* floor  # the least variance that each feature is credited with
+    const double* origin  # with re-centring: the mean of the features in calibration
+    double* drift  # how far their running mean has moved from it
+    double* drift_trials  # the trials that the running mean has seen
+    double* recentred  # the last features, less the drift
 
     # Work space, which any function here may overwrite.
     double* deviation  # a feature vector minus a mean

@@ -9,6 +9,7 @@ from native.classifier.llera cimport cmac, csem
 from native.classifier.model cimport (
     ERROR, LABEL, MAX_TRIALS, NOTHING, Classifier, Evidence, factor_classes
 )
+from native.classifier.recentring cimport bind_recentring
 from native.classifier.vidaurre cimport initial_bias, mean, pmean, pmean_gcov, scaling, supervised
 from native.engine.loader cimport (
     Loader, allocate, bounded, integer, length_of, number, numbers, require, text, unknown_name
@@ -122,6 +123,7 @@ cdef inline void bind_classifier(void* part, Loader* loader) noexcept nogil:
     c.bias = numbers(loader, "state.bias", c.classes)
     c.deviation = allocate(loader, c.size)
     c.work = allocate(loader, 2 * padded(c.size))
+    bind_recentring(c, loader)
     _bind_rule(c, loader)
 
 
@@ -135,5 +137,6 @@ cdef inline bint learn(Classifier* c, const double* x, const Evidence* evidence)
     """One step of the rule. False if it learns nothing from such evidence."""
     if c.step == NULL or (c.need == LABEL and evidence.label < 0):
         return False
+    c.skipped = False
     c.step(c, x, evidence)
-    return True
+    return not c.skipped

@@ -112,6 +112,7 @@ cdef inline void initial_bias(
     cdef double total
     cdef int64_t k, i
     if _has_enough(c):
+        c.skipped = True
         return
     c.counts[evidence.label] += 1
     for i in range(c.size):

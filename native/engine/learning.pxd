@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 
 from native.classifier.model cimport LABEL, NOTHING, Classifier, Evidence
+from native.classifier.recentring cimport update_drift
 from native.classifier.rules cimport learn
 from native.engine.cues cimport NO_CLASS, CuedTrial, recent_trial
 from native.engine.health cimport faults_since
@@ -18,6 +19,7 @@ cdef inline void _follow_drift(
 ) noexcept nogil:
     """Let the normaliser and the pipeline learn from the window just decided, without a label."""
     update_baseline(&d.normaliser, &d.loader.kernels, short_window)
+    update_drift(&d.classifier, x, d.hop_weight if short_window else 1)
     if d.features.pipeline.learn != NULL:
         d.features.pipeline.learn(
             &d.features, &d.classifier, x, decision.proba,

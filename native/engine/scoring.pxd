@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 
 from native.classifier.model cimport decide, logits
+from native.classifier.recentring cimport without_drift
 from native.engine.features cimport extract
 from native.engine.health cimport faults_since
 from native.engine.normaliser cimport normalise
@@ -18,6 +19,7 @@ cdef inline const double* score_window(Decoder* d, bint short_window) noexcept n
     cdef int64_t k, frames = d.features.block_frames if short_window else d.features.trial_frames
     cdef const double* x = extract(&d.features, &d.classifier, frames, 0)
     x = normalise(&d.normaliser, &d.loader.kernels, x, short_window)
+    x = without_drift(&d.classifier, x)
     logits(&d.classifier, x, d.logits)
     for k in range(d.classifier.classes if short_window else 0):
         d.logits[k] *= d.block_gain

@@ -15,6 +15,7 @@ RECIPES = {
     "taught": {"pipeline": "csp", "adapt": "incremental", "teacher": "labels"},
     "cmac with three classes": {"pipeline": "csp", "adapt": "cmac", "classes": 3},
     "auto with three classes": {"pipeline": "auto", "classes": 3, "channels": ["C3", "C4", "C5"]},
+    "recentred": {"pipeline": "csp", "adapt": "csem", "recentre": True},
     "resampled": {"pipeline": "ar", "adapt": "cmac", "resample": 100, "components": 4},
 }
 EMBEDDABLE = [name for name in RECIPES if name not in REFITTING]

@@ -16,6 +16,7 @@ from tests.engine.support import CLASSES, day, stream
 
 ROOT = Path(__file__).parents[2]
 RECIPES = [{"pipeline": name} for name in PIPELINES] + [{"adapt": rule} for rule in RULES]
+RECIPES += [{"adapt": "csem", "recentre": True}]
 
 
 @pytest.fixture(scope="module")
