@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bcimod.common.arrays import Floats
-from bcimod.decoding.results import Output, Trial
+from bcimod.decoding.results import Output
 from bcimod.plugins.bci2000 import wire
 from bcimod.plugins.bci2000.wire import Setting
 
@@ -24,27 +24,6 @@ _FIRST_PLACE = {
     _GRAPH: {Setting.LEFT: 660, Setting.TOP: 10, Setting.WIDTH: 560, Setting.HEIGHT: 230},
     _TRIALS: {Setting.LEFT: 660, Setting.TOP: 275, Setting.WIDTH: 560, Setting.HEIGHT: 130},
 }
-
-
-class Tally:
-    """A run's accuracy. As in `replay`, a trial without a decision counts as wrong."""
-
-    def __init__(self) -> None:
-        self.correct = self.cued = 0
-
-    def add(self, trial: Trial) -> str:
-        """Count a trial, and describe it."""
-        decision = "no usable signal" if trial.label is None else f"decided {trial.label}"
-        if trial.label is not None and not trial.ok:
-            decision += " on bad signal"
-        if trial.cue is None:
-            return f"Trial {trial.id + 1}: {decision}"
-        self.cued += 1
-        self.correct += trial.label == trial.cue
-        return f"Trial {trial.id + 1}: cued {trial.cue}, {decision}; {self}"
-
-    def __str__(self) -> str:
-        return f"{self.correct} of {self.cued} correct ({self.correct / max(self.cued, 1):.0%})"
 
 
 class Displays:

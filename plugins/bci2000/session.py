@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from bcimod.classifiers.rules import ignores_labels
 from bcimod.common.arrays import Floats
 from bcimod.decoding.results import Output
+from bcimod.decoding.tally import Tally
 from bcimod.errors import Error, listing, warn
-from bcimod.plugins.bci2000.displays import Displays, Tally
+from bcimod.plugins.bci2000.displays import Displays
 from bcimod.plugins.bci2000.link import Link, Memory
 from bcimod.plugins.bci2000.settings import Learning, System, read_settings
 from bcimod.plugins.bci2000.states import Recorder, flag_kind

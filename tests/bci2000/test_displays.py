@@ -5,7 +5,8 @@ import pytest
 
 import bcimod
 from bcimod.decoding.results import Output, Trial
-from bcimod.plugins.bci2000.displays import Displays, Tally
+from bcimod.decoding.tally import Tally
+from bcimod.plugins.bci2000.displays import Displays
 from tests.bci2000.host import Window, frames
 from tests.bci2000.trials import said_last, target_codes
 
