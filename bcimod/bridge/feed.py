@@ -105,6 +105,13 @@ class Feed:
             self.fail(trouble)
             return False
 
+    def set_learning(self, learning: bool) -> None:
+        """Pause or resume. Even if that fails now, it takes effect before the next block."""
+        try:
+            (self.client.resume if learning else self.client.pause)()
+        except Exception as trouble:
+            self.fail(trouble)
+
     def end_run(self) -> None:
         """The next block begins a new run, at sample 0."""
         self.cues.end_run(self.samples)
