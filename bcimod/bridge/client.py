@@ -1,71 +1,29 @@
 """A decoder that runs in another process or on another machine."""
 
 import math
-import secrets
-import time
 import weakref
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NoReturn
 
-import msgpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bcimod.bridge import protocol
-from bcimod.bridge.connection import Connection, Timeout
+from bcimod.bridge.connection import Timeout
+from bcimod.bridge.model_info import ModelInfo, read_model_info
 from bcimod.bridge.numbering import CueCounter
-from bcimod.bridge.protocol import Message, Refusal
+from bcimod.bridge.protocol import Message
+from bcimod.bridge.session import Session, tell
 from bcimod.common.blocks import Events, as_block, as_events
 from bcimod.common.files import PathLike
 from bcimod.decoding.decoder import CONTROL_GAIN, CONTROL_SMOOTHING
 from bcimod.decoding.results import Output, Trial
-from bcimod.errors import Error, warn
+from bcimod.errors import Error
 from bcimod.model import Model
 
 __all__ = ["Client", "ModelInfo", "Timeout"]
 
 _SENT_AS_THEY_ARE = (np.dtype("<f4"), np.dtype("<f8"))
-_BUSY_PAUSE = 0.1
-_CLOSE_TIMEOUT = 1.0
-
-
-@dataclass(frozen=True)
-class ModelInfo:
-    """What a host needs to know of the served model.
-
-    Attributes
-    ----------
-    classes : tuple of str
-        The names of the classes, in the order of `proba`.
-    cues : dict
-        For each class, the events that start a trial of it.
-    sfreq : float
-        The sampling rate in Hz.
-    ch_names : tuple of str
-        The channels of calibration.
-    needed : tuple of str
-        Those of them that a host must supply.
-    pipeline, adapt : str
-        The pipeline and its adaptation rule.
-    window : tuple of float
-        A trial's start and end, in seconds after its cue.
-    score_scale : float
-        The standard deviation of block scores within calibration's trials.
-    identity : str
-        A digest that a model shares with every state adapted from it.
-    """
-
-    classes: tuple[str, ...]
-    cues: dict[str, tuple[str, ...]]
-    sfreq: float
-    ch_names: tuple[str, ...]
-    needed: tuple[str, ...]
-    pipeline: str
-    adapt: str
-    window: tuple[float, float]
-    score_scale: float
-    identity: str
+_CLOSE_TIMEOUT = 1.0  # seconds
+_ABANDON_TIMEOUT = 0.1  # the same, for a client that was never closed or did not open
 
 
 class Client:
@@ -125,15 +83,9 @@ class Client:
         control_gain: float = CONTROL_GAIN,
         control_smoothing: float = CONTROL_SMOOTHING,
     ) -> None:
-        self.timeout = timeout
         if ch_names is not None:
             ch_names = [] if isinstance(ch_names, str) else [str(name) for name in ch_names]
-        self._packer = msgpack.Packer(default=_plain)
-        self._token = secrets.token_hex(8)
-        self._seq = 0
-        self._settings: Message = {
-            "op": "open",
-            "protocol": protocol.VERSION,
+        settings = {
             "sfreq": sfreq,
             "ch_names": ch_names,
             "stream": stream,
@@ -142,19 +94,17 @@ class Client:
             "control_gain": control_gain,
             "control_smoothing": control_smoothing,
         }
-        self._closed = self._paused = False
-        self._must_open = False  # the server may not have the stream, or not know `_paused`
-        self._notices: list[str] = []  # of the last open
         self._samples = 0  # in this run
         self._model: Model | None = None
-        self._connection = Connection(endpoint, keys)
-        last_request = self._number({"op": "close"})
-        self._finalizer = weakref.finalize(self, self._connection.close, last_request)
+        self._session = session = Session(endpoint, keys, settings, _seconds(timeout))
+        self._call = session.call
+        self._abandon = weakref.finalize(self, session.close, _ABANDON_TIMEOUT)
         try:
-            opened = self._first_open()
-            self.info = _model_info(opened, endpoint)
-            self._next_trial: int = opened["stream"]["next_trial"]
-            self._cues = _cue_counter(self.info, self._next_trial)
+            opened = session.open()
+            self.info = read_model_info(opened, endpoint)
+            next_trial = opened["stream"]["next_trial"]
+            session.reopen = {"identity": self.info.identity, "next_trial": next_trial}
+            self._cues = _cue_counter(self.info, next_trial)
             # A server of release 0.1 ignores these settings, and sends no control signal.
             self._sends_control = "control_gain" in opened["stream"]
             own_control = (control_gain, control_smoothing) != (CONTROL_GAIN, CONTROL_SMOOTHING)
@@ -164,21 +114,19 @@ class Client:
                     "supervised streams and no control signal; upgrade it"
                 )
             self._channels = len(self.info.ch_names if ch_names is None else ch_names)
-            _tell(opened)
+            tell(opened)
         except BaseException:
-            self._finalizer()
+            self._abandon()
             raise
 
     @property
     def timeout(self) -> float:
         """Seconds that a call may take."""
-        return self._timeout
+        return self._session.timeout
 
     @timeout.setter
     def timeout(self, seconds: float) -> None:
-        if not isinstance(seconds, int | float | np.number) or not 0 < seconds < math.inf:
-            raise Error(f"timeout must be a positive number of seconds, not {seconds!r}")
-        self._timeout = float(seconds)
+        self._session.timeout = _seconds(seconds)
 
     @property
     def model(self) -> Model:
@@ -190,7 +138,7 @@ class Client:
     @property
     def learning(self) -> bool:
         """False while learning is paused."""
-        return not self._paused
+        return not self._session.paused
 
     def process(self, block: ArrayLike, events: Events = ()) -> Output:
         """Decode the next block of signal.
@@ -241,7 +189,7 @@ class Client:
         self._count(request)
         trials = reply["trials"]
         if trials:
-            self._next_trial = trials[-1]["id"] + 1
+            self._session.reopen["next_trial"] = trials[-1]["id"] + 1
             trials = [
                 Trial(
                     t["id"], t["sample"], t["score"], t["proba"], t["label"], t["ok"], t.get("cue")
@@ -284,15 +232,15 @@ class Client:
             If an argument is invalid, or no such trial has been decided.
         """
         request = {"op": "feedback", "error": error, "label": label, "trial": trial}
-        return bool(self._call(request)["used"])
+        return bool(self._session.change(request)["used"])
 
     def pause(self) -> None:
         """Stop learning. Even after a timeout, this takes effect before the next block."""
-        self._set_paused(True)
+        self._session.set_paused(True)
 
     def resume(self) -> None:
         """Learn again. Even after a timeout, this takes effect before the next block."""
-        self._set_paused(False)
+        self._session.set_paused(False)
 
     def new_run(self) -> None:
         """After a break: filters and open trials restart, and learning is kept."""
@@ -302,8 +250,8 @@ class Client:
 
     def reset(self) -> None:
         """Forget what has been learned, and number trials from 0 again."""
-        self._call({"op": "reset"})
-        self._samples = self._next_trial = 0
+        self._session.change({"op": "reset"})
+        self._samples = self._session.reopen["next_trial"] = 0
         self._cues.restart(0)
 
     def state(self) -> Model:
@@ -333,20 +281,19 @@ class Client:
 
     def close(self) -> None:
         """Release the stream. This is quick, and raises nothing, even if the server is gone."""
-        self._closed = True
-        if self._finalizer.detach():
-            try:
-                self._ask({"op": "close"}, time.perf_counter() + min(self._timeout, _CLOSE_TIMEOUT))
-            except Error:
-                pass  # the server releases silent streams by itself
-            finally:
-                self._connection.close()
+        self._abandon.detach()
+        self._session.close(_CLOSE_TIMEOUT)
 
     def __enter__(self) -> "Client":
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def _next_trial(self) -> int:
+        """One more than the id of the last trial that was decided."""
+        return int(self._session.reopen["next_trial"])
 
     def _number_next_cue(self, trial: int) -> None:
         """For a host that has dropped blocks itself: the next cue starts this trial, or a later."""
@@ -364,108 +311,13 @@ class Client:
             self._cues.count(block["events"], self._samples)
         self._samples += block["samples"]
 
-    def _set_paused(self, paused: bool) -> None:
-        self._paused = paused
-        try:
-            self._call({"op": "pause" if paused else "resume"})
-        except Timeout:
-            self._must_open = True
-            raise
 
-    def _number(self, request: Message) -> bytes:
-        self._seq = request["seq"] = self._seq + 1
-        request["client"] = self._token
-        try:
-            frame: bytes = self._packer.pack(request)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise Error(f"cannot send this {request['op']} request: {error}") from None
-        if len(frame) > protocol.MAX_REQUEST:
-            limit = protocol.MAX_REQUEST >> 20
-            raise Error(f"the server takes {limit} MiB at a time; send shorter blocks")
-        return frame
-
-    def _ask(self, request: Message, deadline: float) -> Message:
-        reply = self._connection.ask(self._number(request), self._seq, deadline)
-        if "error" in reply:
-            _refuse(reply)
-        return reply
-
-    def _call(self, request: Message) -> Message:
-        """Ask something of the stream, opening it again if the server has lost it."""
-        if self._closed:
-            raise Error("the client is closed")
-        deadline = time.perf_counter() + self._timeout
-        frame, seq = self._number(request), self._seq
-        while True:
-            if self._must_open:
-                self._reopen(deadline)
-            reply = self._connection.ask(frame, seq, deadline)
-            if "error" not in reply:
-                if "notices" in reply:
-                    _tell(reply)
-                return reply
-            if reply["error"] != "unknown_client":
-                _refuse(reply)
-            self._must_open, self._notices = True, []
-
-    def _first_open(self) -> Message:
-        """Open, waiting if need be for the name's last holder to be found silent."""
-        deadline = time.perf_counter() + self._timeout
-        while True:
-            try:
-                opened = self._ask(dict(self._settings), deadline)
-            except Refusal as refusal:
-                if refusal.code != "busy" or time.perf_counter() + 3 * _BUSY_PAUSE > deadline:
-                    raise
-                time.sleep(_BUSY_PAUSE)
-            else:
-                self._notices = opened.get("notices") or []
-                return opened
-
-    def _reopen(self, deadline: float) -> None:
-        reopen = {"identity": self.info.identity, "next_trial": self._next_trial}
-        opened = self._ask(self._settings | {"paused": self._paused, "reopen": reopen}, deadline)
-        self._must_open = False
-        told, self._notices = self._notices, opened.get("notices") or []
-        if self._notices != told:  # a stream that was open all along repeats its old ones
-            _tell(opened)
-
-
-def _tell(reply: Message) -> None:
-    for notice in reply.get("notices") or ():
-        warn(notice)
-
-
-def _refuse(reply: Message) -> NoReturn:
-    raise Refusal(reply["error"], reply.get("message") or f"refused: {reply['error']}")
-
-
-def _plain(value: object) -> object:
-    """What MessagePack can carry in place of a NumPy scalar."""
-    if isinstance(value, np.generic):
-        return value.item()
-    raise TypeError(f"{value!r} is not a usable value")
+def _seconds(timeout: float) -> float:
+    if not isinstance(timeout, int | float | np.number) or not 0 < timeout < math.inf:
+        raise Error(f"timeout must be a positive number of seconds, not {timeout!r}")
+    return float(timeout)
 
 
 def _cue_counter(model: ModelInfo, first: int) -> CueCounter:
     cues = [event for events in model.cues.values() for event in events]
     return CueCounter(cues, round(model.window[1] * model.sfreq), first)
-
-
-def _model_info(opened: Message, endpoint: str) -> ModelInfo:
-    try:
-        model = opened["model"]
-        return ModelInfo(
-            classes=tuple(model["classes"]),
-            cues={name: tuple(events) for name, events in model["cues"].items()},
-            sfreq=model["sfreq"],
-            ch_names=tuple(model["ch_names"]),
-            needed=tuple(model["needed"]),
-            pipeline=model["pipeline"],
-            adapt=model["adapt"],
-            window=tuple(model["window"]),
-            score_scale=model["score_scale"],
-            identity=model["identity"],
-        )
-    except (KeyError, TypeError):
-        raise Error(f"{endpoint} is not a bcimod server") from None

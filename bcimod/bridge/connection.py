@@ -1,111 +1,131 @@
 """A client's socket: one request at a time, sent again until it is answered or time is up."""
 
 import contextlib
-import math
-import time
-from typing import Protocol
+import functools
+import os
+from time import perf_counter
 
 import msgpack
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from bcimod.bridge import curve
 from bcimod.bridge.endpoint import Endpoint
-from bcimod.bridge.loopback import LoopbackLink
 from bcimod.bridge.protocol import Message
 from bcimod.common.files import PathLike
 from bcimod.errors import Error
 
 _RESEND = 0.25  # seconds; libzmq does not say that a request was lost with its connection
+_DONTWAIT = int(zmq.DONTWAIT)
+_REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 
 
 class Timeout(Error):
     """The server did not answer in time. The request may or may not have taken effect."""
 
 
-class Link(Protocol):
-    """Carries frames. Deadlines are on `time.perf_counter`, and may raise TimeoutError."""
-
-    def send(self, request: bytes, deadline: float) -> None:
-        """Send a request, or lose it if the server is down."""
-
-    def receive(self, deadline: float) -> bytes | None:
-        """The next reply, or None if the last request may have been lost."""
-
-    def close(self, last_request: bytes = b"") -> None:
-        """Close, after sending one more request whose reply nobody will read."""
-
-
 class Connection:
+    """A DEALER socket, which connects and reconnects in the background."""
+
     def __init__(self, endpoint: str, keys: PathLike | None) -> None:
-        self._endpoint = address = Endpoint.parse(endpoint)
-        if address.host == "*" or not address.port:
+        self._endpoint = Endpoint.parse(endpoint)
+        if self._endpoint.host == "*" or not self._endpoint.port:
             raise Error(f"{endpoint} is for listening; a client needs an address and a port")
-        plain = address.loopback and keys is None
-        self._link: Link = LoopbackLink(address) if plain else ZmqLink(address, keys)
-        self._doubt = "" if plain else ", and are the keys right" if keys else ", without keys"
+        self._keys = keys
         self._answered = False
-        self.close = self._link.close
+        self.skipped: list[Message] = []  # late replies that hold notices, for the caller to take
+        self._connect()
 
     def ask(self, request: bytes, seq: int, deadline: float) -> Message:
         """The reply numbered `seq`, by `deadline` on `time.perf_counter`."""
-        link, frame = self._link, None
-        try:
-            while True:
-                if frame is None:
-                    link.send(request, deadline)
-                if (frame := link.receive(deadline)) is not None:
-                    try:
-                        reply: Message = msgpack.unpackb(frame)
-                        if reply["seq"] == seq:
-                            self._answered = True
-                            return reply
-                    except (ValueError, TypeError, KeyError, msgpack.UnpackException):
-                        raise Error(f"{self._endpoint} is not a bcimod server") from None
-                if time.perf_counter() >= deadline:
-                    raise TimeoutError
-        except TimeoutError:
-            if self._answered:
-                raise Timeout(f"the server at {self._endpoint} did not answer in time") from None
-            question = f"is bcimod serve running there{self._doubt}?"
-            raise Timeout(f"no answer from {self._endpoint}: {question}") from None
+        if os.getpid() != self._pid:  # a forked child cannot use its parent's socket
+            self.close()
+            self._connect()
+        now = resend_at = perf_counter()
+        while True:
+            readable = True
+            if now >= resend_at:
+                try:
+                    self._socket.send(request, _DONTWAIT)
+                    resend_at = now + _RESEND
+                except zmq.Again:
+                    readable = self._await_server(deadline - now)
+            if readable and (reply := self._receive(min(deadline, resend_at) - now)):
+                if reply["seq"] == seq:
+                    self._answered = True
+                    return reply
+                if reply.get("notices"):
+                    self.skipped.append(reply)
+            if (now := perf_counter()) >= deadline:
+                raise Timeout(self._silence())
 
+    def close(self) -> None:
+        if os.getpid() == self._pid and not self._socket.closed:
+            self._socket.disable_monitor()
+        self._refusals.close()
+        self._socket.close()
 
-class ZmqLink:
-    def __init__(self, endpoint: Endpoint, keys: PathLike | None) -> None:
-        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket = socket
+    def _connect(self) -> None:
+        self._pid = os.getpid()
+        socket = self._socket = _context(self._pid).socket(zmq.DEALER)
+        self._refusals = socket.get_monitor_socket(_REFUSALS)
+        self._wait_ms = -1
         try:
             socket.linger = 0
             socket.immediate = True  # do not queue blocks for a server that is down
             socket.sndhwm = 16
             socket.reconnect_ivl = 25
-            socket.ipv6 = endpoint.ipv6
-            if keys is not None:
-                curve.secure_client(socket, keys)
-            socket.connect(str(endpoint))
+            socket.ipv6 = self._endpoint.ipv6
+            if self._keys is not None:
+                curve.secure_client(socket, self._keys)
+            socket.connect(str(self._endpoint))
         except BaseException as error:
-            socket.close()
+            self.close()
             if isinstance(error, zmq.ZMQError):
-                raise Error(f"cannot connect to {endpoint}: {error.strerror}") from error
+                raise Error(f"cannot connect to {self._endpoint}: {error.strerror}") from error
             raise
 
-    def send(self, request: bytes, deadline: float) -> None:
-        if self._ready(zmq.POLLOUT, deadline):
-            with contextlib.suppress(zmq.Again):
-                self._socket.send(request, zmq.DONTWAIT)
+    def _receive(self, seconds: float) -> Message | None:
+        # A receive with a timeout costs less than a poll, so long as the timeout seldom changes.
+        if (wait_ms := _milliseconds(seconds)) != self._wait_ms:
+            self._socket.rcvtimeo = self._wait_ms = wait_ms
+        try:
+            reply = msgpack.unpackb(self._socket.recv())
+        except zmq.Again:
+            return None
+        except (ValueError, TypeError, msgpack.UnpackException):
+            reply = None
+        if type(reply) is not dict or "seq" not in reply:
+            raise Error(f"{self._endpoint} is not a bcimod server")
+        return reply
 
-    def receive(self, deadline: float) -> bytes | None:
-        if self._ready(zmq.POLLIN, deadline):
-            with contextlib.suppress(zmq.Again):
-                return self._socket.recv(zmq.DONTWAIT)
-        return None
+    def _await_server(self, seconds: float) -> bool:
+        """Wait while nothing can be sent. Returns whether there is a reply to read."""
+        ready = self._socket.poll(_milliseconds(min(seconds, _RESEND)), zmq.POLLIN | zmq.POLLOUT)
+        if not ready and self._refusals.poll(0):
+            cause = recv_monitor_message(self._refusals)["value"]
+            # After a refusal libzmq never tries again, though the server may be put right.
+            with contextlib.suppress(zmq.ZMQError):
+                self._socket.disconnect(str(self._endpoint))
+            self._socket.connect(str(self._endpoint))
+            if self._keys is None and cause == zmq.PROTOCOL_ERROR_ZMTP_MECHANISM_MISMATCH:
+                where = f"the server at {self._endpoint}"
+                raise Error(f"{where} needs keys: pass this client's key file")
+        return bool(ready & zmq.POLLIN)
 
-    def close(self, last_request: bytes = b"") -> None:
-        if last_request and not self._socket.closed:
-            self.send(last_request, 0.0)
-            self._socket.linger = 100
-        self._socket.close()
+    def _silence(self) -> str:
+        if self._answered:
+            return f"the server at {self._endpoint} did not answer in time"
+        doubt = "" if self._keys is None else ", and are the keys right"
+        return f"no answer from {self._endpoint}: is bcimod serve running there{doubt}?"
 
-    def _ready(self, event: int, deadline: float) -> bool:
-        seconds = max(0.0, min(deadline - time.perf_counter(), _RESEND))
-        return bool(self._socket.poll(math.ceil(1000 * seconds), event))
+
+@functools.cache
+def _context(pid: int) -> "zmq.Context[zmq.Socket[bytes]]":
+    """One for each process. It is not pyzmq's shared one, which a host may end when it likes."""
+    return zmq.Context()
+
+
+def _milliseconds(seconds: float) -> int:
+    """Rounded up, but not for a rounding error. A negative wait would be endless."""
+    return int(1000 * seconds + 0.999) if seconds > 0 else 0

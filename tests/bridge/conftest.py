@@ -1,7 +1,6 @@
 import pytest
 
 import bcimod
-from bcimod.bridge import connection
 from bcimod.bridge.launch import LocalServer
 from bcimod.recordings.simulation import simulate
 from tests.bridge.support import calibrated
@@ -34,13 +33,6 @@ def endpoint(model_path):
     """A server for the tests that do it no harm."""
     with LocalServer(model_path) as server:
         yield server.endpoint
-
-
-@pytest.fixture(params=["loopback", "libzmq"])
-def either_link(request, monkeypatch):
-    """Run a test also on the link that other machines use, but still to a server on loopback."""
-    if request.param == "libzmq":
-        monkeypatch.setattr(connection, "LoopbackLink", lambda at: connection.ZmqLink(at, None))
 
 
 @pytest.fixture

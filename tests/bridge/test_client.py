@@ -1,8 +1,11 @@
 """Client against a real server, with Decoder as the reference."""
 
 import gc
+import os
 import pickle
 import socket
+import subprocess
+import sys
 
 import msgpack
 import numpy as np
@@ -179,7 +182,6 @@ def test_a_closed_client_says_so(client):
         client.new_run()
 
 
-@pytest.mark.usefixtures("either_link")
 def test_a_forgotten_client_releases_its_stream(endpoint):
     with raw_socket(endpoint, zmq.REQ) as watcher:
 
@@ -188,15 +190,52 @@ def test_a_forgotten_client_releases_its_stream(endpoint):
             return msgpack.unpackb(watcher.recv())["stream"] is not None
 
         client = bcimod.Client(endpoint, timeout=PATIENCE)
-        token = client._token
+        token = client._session._token
         assert is_open()
         del client
         gc.collect()
         wait_for(lambda: not is_open())
 
 
+def run_host(program, endpoint):
+    prologue = "import os, sys, numpy, bcimod; block = numpy.zeros((6, 8))\n"
+    command = [sys.executable, "-Werror::UserWarning", "-c", prologue + program]
+    done = subprocess.run([*command, endpoint], capture_output=True, text=True, timeout=PATIENCE)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_leaves_the_stream_to_its_parent(endpoint):
+    program = """
+client = bcimod.Client(sys.argv[1], timeout=60)
+for in_child in (lambda: None, client.close, client.state):
+    if os.fork() == 0:
+        in_child()
+        sys.exit()
+    assert os.wait()[1] == 0
+    client.process(block)  # would warn, had the stream been closed
+print("open")
+"""
+    assert run_host(program, endpoint) == "open\n"
+
+
+def test_a_host_can_exit_while_a_thread_decodes(endpoint):
+    program = """
+import contextlib, threading
+client, started = bcimod.Client(sys.argv[1], timeout=60), threading.Event()
+def decode():
+    with contextlib.suppress(bcimod.Error):
+        while client.process(block):
+            started.set()
+threading.Thread(target=decode, daemon=True).start()
+print(started.wait())
+"""
+    assert run_host(program, endpoint) == "True\n"
+
+
 def test_a_name_in_use_is_refused(endpoint, monkeypatch):
-    monkeypatch.setattr("bcimod.bridge.client._BUSY_PAUSE", PATIENCE)  # no time to try again
+    monkeypatch.setattr("bcimod.bridge.session._BUSY_PAUSE", PATIENCE)  # no time to try again
     with (
         bcimod.Client(endpoint, stream="taken", timeout=PATIENCE),
         pytest.raises(bcimod.Error, match="another client is using the stream taken"),
@@ -213,7 +252,6 @@ def test_a_host_that_crashed_gets_its_stream_back(endpoint, day2):
                 silent.new_run()
 
 
-@pytest.mark.usefixtures("either_link")
 def test_no_server_is_a_timeout():
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
@@ -221,7 +259,6 @@ def test_no_server_is_a_timeout():
             bcimod.Client(f"tcp://127.0.0.1:{unused.getsockname()[1]}", timeout=0.05)
 
 
-@pytest.mark.usefixtures("either_link")
 def test_after_timeouts_it_goes_on_and_takes_no_stale_reply(model_path, model, day2):
     decoder = bcimod.Decoder(model)
     source = blocks(day2)

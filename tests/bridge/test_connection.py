@@ -1,4 +1,4 @@
-"""The client's links, against peers that misbehave."""
+"""The client's connection, against peers that misbehave."""
 
 import contextlib
 import socket
@@ -8,13 +8,11 @@ import time
 import msgpack
 import pytest
 import zmq
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import bcimod
 from bcimod.bridge.connection import Connection, Timeout
-from bcimod.bridge.endpoint import Endpoint
-from bcimod.bridge.loopback import LoopbackLink
+from bcimod.bridge.session import Session
+from bcimod.errors import Notice
 from tests.bridge.support import PATIENCE
 
 
@@ -33,14 +31,15 @@ def in_thread(function):
 
 
 @contextlib.contextmanager
-def router():
+def router(endpoint="tcp://127.0.0.1:*", **options):
     with zmq.Context() as context, context.socket(zmq.ROUTER) as peer:
         peer.linger, peer.rcvtimeo = 0, PATIENCE * 1000
-        peer.bind("tcp://127.0.0.1:*")
+        for name, value in options.items():
+            setattr(peer, name, value)
+        peer.bind(endpoint)
         yield peer, peer.last_endpoint.decode()
 
 
-@pytest.mark.usefixtures("either_link")
 @pytest.mark.parametrize("size", [0, 242, 243, 3_000_000])
 def test_frames_of_any_length_cross_and_stale_ones_are_skipped(size):
     request = bytes(size + 12)
@@ -58,28 +57,7 @@ def test_frames_of_any_length_cross_and_stale_ones_are_skipped(size):
         assert connection.ask(request, 2, patiently()) == {"seq": 2, "data": bytes(size)}
 
 
-@settings(max_examples=25)
-@given(bodies=st.lists(st.sampled_from([1, 2, 255, 256, 300]), min_size=1), data=st.data())
-def test_replies_survive_any_split_and_timeouts_between_the_parts(bodies, data):
-    stream = b"".join(
-        (bytes([0, size]) if size < 256 else b"\x02" + size.to_bytes(8, "big")) + bytes(size)
-        for size in bodies
-    )
-    cuts = sorted(data.draw(st.lists(st.integers(0, len(stream)), max_size=6)))
-    link, received = LoopbackLink(Endpoint("127.0.0.1", 1)), []
-    link._socket, peer = socket.socketpair()
-    with contextlib.closing(link), peer:
-        for start, end in zip([0, *cuts], [*cuts, len(stream)], strict=True):
-            peer.sendall(stream[start:end])
-            with contextlib.suppress(TimeoutError):
-                received.append(link.receive(0.0))
-        peer.close()
-        received += iter(lambda: link.receive(patiently()), None)
-    assert received == [bytes(size) for size in bodies]
-
-
-@pytest.mark.usefixtures("either_link")
-@pytest.mark.parametrize("reply", [b"\xc1", b"\x01", b"\x80", b"\x81\xa3seq\x02"])
+@pytest.mark.parametrize("reply", [b"\xc1", b"\x01", b"\x80", b"\x81\xa3seq\x01"])
 def test_another_zeromq_program_is_named_as_such(reply):
     with (
         router() as (peer, endpoint),
@@ -89,7 +67,7 @@ def test_another_zeromq_program_is_named_as_such(reply):
         bcimod.Client(endpoint, timeout=PATIENCE)
 
 
-def test_a_program_that_is_not_zeromq_is_named_as_such():
+def test_a_program_that_is_not_zeromq_is_a_timeout():
     def greet():
         with listener.accept()[0] as peer, contextlib.suppress(ConnectionError):
             peer.sendall(b"220 hello\r\n")
@@ -99,12 +77,54 @@ def test_a_program_that_is_not_zeromq_is_named_as_such():
     with (
         socket.create_server(("127.0.0.1", 0)) as listener,
         in_thread(greet),
-        pytest.raises(bcimod.Error, match="not a bcimod server"),
+        pytest.raises(Timeout, match="is bcimod serve running there"),
     ):
-        bcimod.Client(f"127.0.0.1:{listener.getsockname()[1]}", timeout=PATIENCE)
+        bcimod.Client(f"127.0.0.1:{listener.getsockname()[1]}", timeout=0.2)
 
 
-@pytest.mark.usefixtures("either_link")
 def test_a_peer_that_never_speaks_is_a_timeout():
     with socket.create_server(("127.0.0.1", 0)) as listener, pytest.raises(Timeout):
         bcimod.Client(f"127.0.0.1:{listener.getsockname()[1]}", timeout=0.05)
+
+
+def answer_once(peer, **more):
+    client, frame = peer.recv_multipart()
+    peer.send_multipart([client, msgpack.packb({"seq": msgpack.unpackb(frame)["seq"], **more})])
+
+
+def test_a_heartbeat_is_not_taken_for_a_reply():
+    with (
+        router(heartbeat_ivl=5, heartbeat_timeout=PATIENCE * 1000) as (peer, endpoint),
+        contextlib.closing(Connection(endpoint, None)) as connection,
+        in_thread(lambda: (peer.poll(), time.sleep(0.05), answer_once(peer))),
+    ):
+        assert connection.ask(msgpack.packb({"seq": 1}), 1, patiently()) == {"seq": 1}
+
+
+def test_a_server_with_keys_is_named_and_its_successor_without_them_is_reached():
+    request = msgpack.packb({"seq": 1})
+    with contextlib.ExitStack() as stack:
+        with router(curve_server=True, curve_secretkey=zmq.curve_keypair()[1]) as (_, endpoint):
+            connection = stack.enter_context(contextlib.closing(Connection(endpoint, None)))
+            for _ in range(2):
+                with pytest.raises(bcimod.Error, match="needs keys"):
+                    connection.ask(request, 1, patiently())
+        with router(endpoint) as (peer, _), in_thread(lambda: answer_once(peer)):
+            assert connection.ask(request, 1, patiently()) == {"seq": 1}
+
+
+def test_the_notices_of_a_late_reply_are_told_once():
+    def answer_late_and_twice():
+        for seq, notices in ((1, ["full"]), (1, ["full"]), (2, [])):
+            peer.send_multipart([client, msgpack.packb({"seq": seq, "notices": notices})])
+
+    with router() as (peer, endpoint):
+        session = Session(endpoint, None, {}, PATIENCE)
+        session._connection._socket.poll(PATIENCE * 1000, zmq.POLLOUT)
+        with pytest.raises(Timeout):
+            session.call({"op": "new_run"}, time.perf_counter())
+        client, _ = peer.recv_multipart()
+        with in_thread(answer_late_and_twice), pytest.warns(Notice, match="full") as notices:
+            session.call({"op": "new_run"})
+        session.close(0)
+    assert len(notices) == 1

@@ -1,10 +1,12 @@
 """A real server process that is killed, interrupted or orphaned."""
 
+import contextlib
 import json
 import signal
 import subprocess
 import sys
 import threading
+import warnings
 
 import psutil
 import pytest
@@ -54,7 +56,6 @@ def test_the_client_carries_on_with_its_learning_count_and_pause(model_path, mod
             client.close()
 
 
-@pytest.mark.usefixtures("either_link")
 def test_a_host_with_a_short_timeout_rides_out_a_crash(model_path, model, day2):
     with LocalServer(model_path) as server, connect(server) as client:
         until_trial(client, blocks(day2))
@@ -77,6 +78,27 @@ def test_a_host_with_a_short_timeout_rides_out_a_crash(model_path, model, day2):
             assert until_trial(client, blocks(day2))[0].id == 1
             assert probe(client.state(), day2) == probe(model, day2)  # the pause got through
             client.close()
+
+
+def test_every_crash_is_told_under_pythons_own_warning_filters(model_path):
+    with (
+        contextlib.ExitStack() as stack,
+        warnings.catch_warnings(record=True) as notices,
+    ):
+        warnings.simplefilter("default")
+        server = stack.enter_context(LocalServer(model_path))
+        client = connect(server)
+        for pause_times_out in (False, False, True):
+            kill(server)
+            if pause_times_out:
+                client.timeout = 0.01
+                with pytest.raises(bcimod.Client.Timeout):
+                    client.pause()
+                client.timeout = PATIENCE
+            server = stack.enter_context(LocalServer(model_path, bind=server.endpoint))
+            client.new_run()
+        client.close()
+    assert ["starts again from the model" in str(each.message) for each in notices] == [True] * 3
 
 
 def test_the_client_does_not_carry_on_with_another_model(model_path, other_model, tmp_path):

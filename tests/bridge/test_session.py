@@ -8,6 +8,7 @@ import pytest
 import bcimod
 from bcimod.bridge.launch import LocalServer
 from bcimod.bridge.numbering import CueCounter
+from bcimod.bridge.session import Session
 from tests.bridge.support import Offline, block_request, blocks
 from tests.engine.support import altered, day, model_of, stream, trials_of
 
@@ -83,11 +84,11 @@ def test_only_a_trial_that_the_run_cuts_short_gives_its_id_back():
 
 
 def test_a_server_of_release_one_is_not_trusted_with_the_new_settings(path, monkeypatch):
-    def old_open(client, first_open=bcimod.Client._first_open):
-        opened = first_open(client)
+    def old_open(session, first_open=Session.open):
+        opened = first_open(session)
         return opened | {"version": "0.1.0", "stream": {"next_trial": 0}}
 
-    monkeypatch.setattr(bcimod.Client, "_first_open", old_open)
+    monkeypatch.setattr(Session, "open", old_open)
     with LocalServer(path) as server:
         bcimod.Client(server.endpoint).close()
         for given in ({"supervised": True}, {"control_gain": 2}):
