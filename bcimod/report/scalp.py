@@ -1,7 +1,6 @@
 """A weight for each channel, drawn on the scalp if the names say where the channels are."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import mne
 import numpy as np
@@ -10,32 +9,17 @@ from numpy.typing import ArrayLike
 
 from bcimod.common.arrays import Floats
 from bcimod.recordings.channels import key
+from bcimod.recordings.positions import standard_positions
 from bcimod.report.drawing import DIVERGING, FAINT, label
 
 FEWEST_FOR_A_MAP = 6
 HEAD_RADIUS = 0.095  # metres
-
-
-@cache
-def _standard_places() -> dict[str, Floats]:
-    """The 10-05 system seen from above, with distance from Cz kept."""
-    name = "spherical_1005"
-    if name not in mne.channels.get_builtin_montages():  # before MNE 1.13
-        name = "standard_1005"
-    places = mne.channels.make_standard_montage(name).get_positions()["ch_pos"]
-    centre = np.mean([places[each] for each in ("Fpz", "Oz", "T7", "T8")], axis=0)
-    flat = {}
-    for channel, place in places.items():
-        x, y, z = place - centre
-        radius = HEAD_RADIUS * np.arctan2(np.hypot(x, y), z) / (np.pi / 2) * 0.8
-        flat[key(channel)] = radius * np.array([np.cos(a := np.arctan2(y, x)), np.sin(a)])
-    old = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-    return flat | {before: flat[now] for before, now in old.items()}
+EQUATOR = 0.8 * HEAD_RADIUS  # the circle through Fpz, T8, Oz and T7
 
 
 def placed(channels: Sequence[str]) -> dict[int, Floats]:
     """The positions of the channels with standard names, or none if too few for a map."""
-    known = _standard_places()
+    known = {name: EQUATOR * place for name, place in standard_positions().items()}
     found = {tuple(known[key(name)]): c for c, name in enumerate(channels) if key(name) in known}
     # In a cap numbered A1 to H32, C3 and F3 mean nothing.
     if len(found) < FEWEST_FOR_A_MAP or 2 * len(found) <= len(channels):
