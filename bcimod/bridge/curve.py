@@ -34,6 +34,13 @@ class ServerKeys(NamedTuple):
             raise Error(f"{listed} lists no client; add one with bcimod keys")
         return cls(secret, allowed)
 
+    def with_guest(self, path: Path) -> "ServerKeys":
+        """Admit one more client for as long as this server runs, and write its file to `path`."""
+        _require_curve()
+        public, secret = zmq.curve_keypair()
+        _write_keys(path, public, secret, zmq.curve_public(self.secret))
+        return self._replace(allowed=self.allowed | {public})
+
 
 def make_keys(folder: PathLike, clients: list[str]) -> list[Path]:
     """Add clients to a key folder, which is made if need be. Returns the file for each."""

@@ -20,6 +20,7 @@ from bcimod.bridge.protocol import (
 )
 from bcimod.bridge.store import Store
 from bcimod.bridge.streams import IDLE, Settings, Stream, Streams, alert, stream_name
+from bcimod.bridge.watch import Watch
 from bcimod.classifiers.one_class import OneClassWatch
 from bcimod.common.blocks import Events, as_events
 from bcimod.decoding.decoder import CONTROL_GAIN, CONTROL_SMOOTHING
@@ -45,6 +46,7 @@ class Service:
         self._model = model
         self._store = store
         self._streams = Streams(model, store, idle)
+        self._watch = Watch(model, self._streams.by_client)
         self._clock = clock
         self._pack: Callable[[Message], bytes] = msgpack.Packer().pack
         self._due: Stream | None = None  # wants a checkpoint, once its reply has gone
@@ -66,6 +68,7 @@ class Service:
             "state": self._state,
             "status": self._status,
             "close": self._close,
+            "watch": lambda request: self._watch.answer(request, self._clock()),
         }
 
     def answer(self, frame: bytes) -> bytes:
@@ -84,7 +87,10 @@ class Service:
     def settle(self) -> None:
         """Do what no client should wait for."""
         now = self._clock()
+        if self._watch.active:
+            self._watch.settle(now)
         if self._due:
+            self._watch.record(self._due, self._records)
             for record in self._records:
                 if "notice" in record:
                     alert(f"stream {record['stream'] or record['client']!r}: {record['notice']}")
@@ -225,6 +231,8 @@ class Service:
         if start is not None:
             stream.shift = start - stream.samples
         stream.samples += request["samples"]
+        if self._watch.active:
+            self._watch.decoded = stream, request["samples"]
         trials, notices = [], []
         for trial in in_gap + out.trials:
             decision = {

@@ -1,0 +1,135 @@
+"""The server's side of the monitor: two short logs, and the `watch` operation that reads them.
+
+Trials are always logged, so that a monitor that comes late can show them. Blocks are logged only
+while one is asking. All of it happens after a client's reply has gone.
+"""
+
+import hashlib
+import secrets
+from collections import deque
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from bcimod import _native
+from bcimod.bridge.protocol import Message, optional
+from bcimod.bridge.streams import Stream
+from bcimod.model import Model
+
+FORMAT = 1  # of the reply, which is private to the monitor
+LAPSE = 1.0  # seconds after the last `watch` at which blocks are no longer logged
+HUM_AMPLITUDE = 4.0  # times that of calibration; weaker hum is not worth a word
+MAX_RECORDS = 10_000
+MAX_BLOCKS = 1024
+MAX_PER_REPLY = 256  # of each log, since blocks wait while a reply is made
+
+_SHOWN = ("kind", "cue", "label", "ok", "paused", "used")  # of a line of the trial log
+
+
+class _Log:
+    """The newest entries. Each reader keeps its own place, as a count of all that there were."""
+
+    def __init__(self, capacity: int) -> None:
+        self.entries: deque[Any] = deque(maxlen=capacity)
+        self._count = 0
+
+    def add(self, entry: object) -> None:
+        self.entries.append(entry)
+        self._count += 1
+
+    def read(self, place: int) -> Message:
+        unread = max(0, min(self._count - place, len(self.entries)))
+        entries = list(islice(reversed(self.entries), unread))[: -MAX_PER_REPLY - 1 : -1]
+        return {"first": self._count - unread, "entries": entries, "more": unread > len(entries)}
+
+
+class Watch:
+    """What a monitor can learn of the streams. It changes none of them."""
+
+    def __init__(self, model: Model, streams: Mapping[str, Stream]) -> None:
+        self.active = False  # whether blocks are being logged
+        self.decoded: tuple[Stream, int] | None = None  # a block to log, and its samples
+        self._model, self._streams = model, streams
+        self._unadapted = _native.Engine(model._to_bytes(), (), (), lambda *_: False)
+        self._run = secrets.token_hex(8)  # tells a monitor that the server has restarted
+        self._records, self._blocks = _Log(MAX_RECORDS), _Log(MAX_BLOCKS)
+        self._asked = 0.0
+
+    def settle(self, now: float) -> None:
+        """Log the block that has just been answered, if any. Call it while `active`."""
+        if self.decoded:
+            (stream, samples), self.decoded = self.decoded, None
+            end = stream.samples + stream.shift
+            self._blocks.add((_key(stream), stream.heard, now, end, samples, stream.reply))
+        if now - self._asked > LAPSE:
+            self.active = False
+            self._blocks.entries.clear()
+
+    def record(self, stream: Stream, records: list[Message]) -> None:
+        """Log what the trial log gets. Call it before the stream's next block."""
+        for record in records:
+            entry = {name: record[name] for name in _SHOWN if name in record}
+            entry["key"] = _key(stream)
+            if record["kind"] == "trial" and record["ok"]:
+                ago = stream.samples + stream.shift - 1 - record["sample"]
+                entry["unadapted"] = _native.judge_unadapted(self._unadapted, stream.decoder, ago)
+            self._records.add(msgpack.packb(entry))
+
+    def answer(self, request: Message, now: float) -> Message:
+        known = optional(request, "run", str) == self._run
+        records, blocks = (optional(request, name, int) or 0 for name in ("records", "blocks"))
+        judge = bool(optional(request, "judge", bool))
+        self.active, self._asked = True, now
+        return {
+            "format": FORMAT,
+            "run": self._run,
+            "now": now,
+            "model": None if known else self._describe_model(),
+            "records": self._records.read(records if known else 0),
+            "blocks": self._blocks.read(blocks if known else 0),
+            "streams": [self._describe(stream, judge) for stream in self._streams.values()],
+        }
+
+    def _describe_model(self) -> Message:
+        model = self._model
+        return {
+            "identity": model._identity,
+            "classes": model.classes,
+            "channels": model._needed,
+            "sfreq": float(model.sfreq),
+            "window": model.window,
+            "pipeline": model.pipeline,
+            "adapt": model.adapt,
+            "needs": _native.rule_needs(self._unadapted),
+            "accuracy": model._calibration.get("accuracy"),
+        }
+
+    def _describe(self, stream: Stream, judge: bool) -> Message:
+        decoder, settings = stream.decoder, stream.settings
+        self_paced = settings.clock == "self-paced"
+        amplitudes = np.array(_native.channel_amplitudes(decoder), "<f8")
+        loud = np.flatnonzero(amplitudes > HUM_AMPLITUDE).tolist()
+        return {
+            "key": _key(stream),
+            "silent": self._asked - stream.heard,
+            "paused": not decoder.learning,
+            "self_paced": self_paced,
+            "supervised": settings.supervised,
+            "gain": settings.control_gain,
+            "faults": _native.channel_faults(decoder),
+            "amplitudes": amplitudes.tobytes(),
+            "hum": [channel for channel in loud if _native.is_hum(decoder, channel)],
+            "open_trials": _native.open_trials(decoder),
+            # Such a stream may have no trials, so the monitor asks for a window now and then.
+            "unadapted": _native.judge_unadapted(self._unadapted, decoder, 0)
+            if judge and self_paced
+            else None,
+        }
+
+
+def _key(stream: Stream) -> str:
+    """The stream's name, or else "#" and a digest. Its token would let a reader act as its host."""
+    return stream.settings.name or "#" + hashlib.sha256(stream.client.encode()).hexdigest()[:8]

@@ -1,0 +1,120 @@
+"""What the monitor reads from a running engine. Nothing here changes that engine."""
+
+from libc.math cimport sqrt
+
+from native.classifier.model cimport LABEL, NOTHING, Classifier, centred, logits
+from native.classifier.recentring cimport without_drift
+from native.engine.algebra cimport argmax, dot
+from native.engine.cues cimport MAX_OPEN, Cues, end_of
+from native.engine.health cimport UNITS, Health, channel_flags
+from native.engine.hum cimport share_without_hum
+from native.engine.normaliser cimport normalise
+from native.engine.parts cimport Decoder
+from native.engine.ring cimport latest
+from native.engine.types cimport FLAG_DEGRADED, MAX_CLASSES
+from native.kernels.table cimport ARTIFACT_RATIO
+from native.pipelines.pipeline cimport Features
+
+
+cdef str last_fault(const Health* h, int64_t c):
+    """The kind of channel `c`'s latest fault. An excluded channel keeps the one that led to it."""
+    cdef int kind, last = 0
+    for kind in range(UNITS):
+        if h.channel_fault_end[kind * h.channels + c] > h.channel_fault_end[last * h.channels + c]:
+            last = kind
+    return dict(CHANNEL_FLAGS)[1 << last]
+
+
+def channel_faults(Engine engine not None):
+    """For each channel with a flag: its index, the kind of fault, and its phase.
+
+    The phase is "present" while the channel is in use, "excluded" once it is estimated from the
+    others, and "recovering" if it is still excluded, but has been clean for over a second.
+    """
+    engine.require_ready()
+    cdef const Health* h = &engine.decoder.health
+    cdef int64_t c
+    cdef uint32_t flags
+    faults = []
+    for c in range(h.channels):
+        flags = channel_flags(h, c, engine.decoder.reported_from)
+        if not flags:
+            continue
+        if not flags & FLAG_DEGRADED:
+            phase = "present"
+        else:
+            phase = "recovering" if h.clean_cells[c] * h.cell > engine.decoder.sfreq else "excluded"
+        faults.append((c, last_fault(h, c), phase))
+    return faults
+
+
+def channel_amplitudes(Engine engine not None):
+    """The running median size of each channel's steps, as a multiple of that in calibration."""
+    engine.require_ready()
+    cdef const Health* h = &engine.decoder.health
+    cdef int64_t c
+    if h.cell_end == h.cell:  # the ceiling means nothing until a run's first cell has ended
+        return [1.0] * h.channels
+    return [
+        sqrt(h.screen.ceiling[c] / (ARTIFACT_RATIO * h.level[c] * h.cell))
+        for c in range(h.channels)
+    ]
+
+
+def is_hum(Engine engine not None, int64_t channel):
+    """Whether a channel's latest steps are nearly all mains hum, which the model filters out."""
+    engine.require_ready()
+    cdef Health* h = &engine.decoder.health
+    if not (h.hum.filtered and 0 <= channel < h.channels):
+        return False
+    return share_without_hum(&h.hum, latest(&h.band.samples, h.cell) + channel, h.screen.width) < 1
+
+
+def rule_needs(Engine engine not None):
+    """What its rule learns from besides the features: "nothing", "labels" or "errors"."""
+    engine.require_ready()
+    need = engine.decoder.classifier.need
+    return "nothing" if need == NOTHING else "labels" if need == LABEL else "errors"
+
+
+def open_trials(Engine engine not None):
+    """For each trial under way: the samples until it is decided, and the cued class or -1."""
+    engine.require_ready()
+    cdef const Cues* cues = &engine.decoder.cues
+    cdef int64_t i
+    return [
+        (end_of(cues, i) - engine.decoder.position, cues.labels[(cues.first + i) % MAX_OPEN])
+        for i in range(cues.open)
+    ]
+
+
+def judge_unadapted(Engine fresh not None, Engine live not None, int64_t ago):
+    """Let `fresh`, which never learns, judge the window of `live` that ended `ago` samples ago.
+
+    Both must have been opened from one model. The window's oldest `ago` samples are no longer kept,
+    so they are left out. Returns None if that is over a quarter of it. Otherwise returns the class
+    decided, and the features' distance from the model's centre along each class's weights.
+    """
+    fresh.require_ready()
+    live.require_ready()
+    cdef Decoder* d = fresh.decoder
+    cdef Classifier* c = &d.classifier
+    cdef Features* f = &d.features
+    cdef const Features* theirs = &live.decoder.features
+    if theirs.ring.width != f.ring.width or theirs.ring.capacity != f.ring.capacity:
+        raise Error("the two engines have different models")
+    if not 0 <= ago <= live.decoder.position - d.trial_span:
+        return None
+    ago = ago * f.trial_frames // d.trial_span
+    cdef int64_t k, frames = min(f.trial_frames, f.ring.capacity - ago)
+    if frames < 2 or 4 * frames < 3 * f.trial_frames:
+        return None
+
+    cdef double scores[MAX_CLASSES]
+    f.pipeline.extract(f, c, latest(&theirs.ring, frames + ago), frames)
+    cdef const double* x = normalise(&d.normaliser, &d.loader.kernels, f.values, False)
+    x = without_drift(c, x)
+    logits(c, x, scores)
+    x = centred(c, x)
+    distances = [dot(c.weights + k * c.size, x, c.size) for k in range(c.classes)]
+    return argmax(scores, c.classes), distances
