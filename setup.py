@@ -303,7 +303,11 @@ setup(
         *(f"bcimod.plugins.{name}" for name in find_packages("plugins")),
     ],
     package_dir={"bcimod": "bcimod", "bcimod.plugins": "plugins"},
-    package_data={"": ["py.typed", "*.pyi"], "bcimod.plugins": ["**/*"]},
+    package_data={
+        "": ["py.typed", "*.pyi"],
+        "bcimod.monitor": ["page/*"],
+        "bcimod.plugins": ["**/*"],
+    },
     exclude_package_data={"": ["*.pyc"]},
     include_package_data=False,
     ext_modules=[Extension("bcimod._native", [BINDINGS])],

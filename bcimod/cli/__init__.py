@@ -20,6 +20,7 @@ COMMANDS = {
     "info": "show what a recording or a model holds",
     "calibrate": "make a model from recordings",
     "serve": "serve a model over ZeroMQ",
+    "monitor": "show a server's streams on a page for the operator",
     "replay": "play recordings to a model, as a host would",
     "evaluate": "compare methods on your own recordings",
     "bench": "measure the latency of a model on this machine",

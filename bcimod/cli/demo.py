@@ -1,7 +1,9 @@
 """`bcimod demo`: the whole job on a simulated user, through a real server."""
 
 import argparse
+import contextlib
 import json
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -19,10 +21,15 @@ from bcimod.evaluation import study
 from bcimod.evaluation.jobs import Protocol
 from bcimod.evaluation.subjects import Subject
 from bcimod.evaluation.workers import start_workers
+from bcimod.monitor.launch import LocalMonitor
 from bcimod.recordings.simulation import simulate
 
 CLASSES = {"left": "left", "right": "right"}
 BLOCK = 16
+
+# The run that --monitor adds.
+_LIVE_TRIALS = 11
+_LOOSE, _LOOSE_SECONDS = "CP3", (25, 40)
 
 
 class _TimedClient(bcimod.Client):
@@ -39,6 +46,9 @@ class _TimedClient(bcimod.Client):
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="report as JSON")
+    parser.add_argument(
+        "--monitor", action="store_true", help="go on for a minute, on the operator's page"
+    )
     evaluate.add_report(parser)
 
 
@@ -50,6 +60,18 @@ def _write_report(path: str, first: bcimod.Recording, second: bcimod.Recording) 
     with start_workers() as workers:
         document = study.evaluate([subject], *evaluate.choose_methods(), protocol, workers)
         write_report(path, document, workers, "Evaluation on simulated data")
+
+
+def _go_on_live(client: bcimod.Client, model: bcimod.Model) -> None:
+    """Stream one more run at its true pace, with a stretch in which a channel is flat."""
+    run = simulate(day=2, trials=_LIVE_TRIALS)
+    data = run.data.copy()
+    first, last = (round(seconds * run.sfreq) for seconds in _LOOSE_SECONDS)
+    data[run.ch_names.index(_LOOSE), first:last] = 0
+    start = time.perf_counter()
+    loose = bcimod.Recording(data, run.sfreq, run.ch_names, run.events)
+    for played in play(client, model, loose, BLOCK):
+        time.sleep(max(0.0, start + played.end / run.sfreq - time.perf_counter()))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -67,30 +89,38 @@ def run(args: argparse.Namespace) -> int:
         f"Day 1: calibrated on {len(first.events)} trials of {len(first.ch_names)} channels; "
         f"cross-validated accuracy {adaptive.calibration['accuracy']:.0%}"
     )
-    seconds: list[float] = []
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "demo.bcimod")
+    with contextlib.ExitStack() as stack:
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "demo.bcimod")
         adaptive.save(path)
-        with (
-            LocalServer(path) as server,
-            _TimedClient(server.endpoint, adaptive, seconds) as client,
-        ):
-            say(f"Day 2: streaming {len(second.events)} trials to the server at {server.endpoint}")
-            streamed = summarise(play(client, adaptive, second, BLOCK))
+        server = stack.enter_context(LocalServer(path))
+        page = stack.enter_context(LocalMonitor(server.endpoint)).url if args.monitor else None
+        seconds: list[float] = []
+        client = stack.enter_context(_TimedClient(server.endpoint, adaptive, seconds))
+        say(f"Day 2: streaming {len(second.events)} trials to the server at {server.endpoint}")
+        streamed = summarise(play(client, adaptive, second, BLOCK))
+        frozen = summarise(play(bcimod.Decoder(static), static, second, BLOCK))
 
-    median, p99 = np.percentile(seconds, [50, 99]) * 1e6
-    report = {
-        "simulated": True,
-        "static_accuracy": summarise(play(bcimod.Decoder(static), static, second, BLOCK)).accuracy,
-        "adaptive_accuracy": streamed.accuracy,
-        "latency_us": {"median": median, "p99": p99},
-    }
-    say(f"  static accuracy    {report['static_accuracy']:.0%}")
-    say(f"  adaptive accuracy  {streamed.accuracy:.0%}  (learned without labels)")
-    say(
-        f"  latency            {median:.0f} us a block, there and back (99% under {p99:.0f} us); "
-        f"a block lasts {BLOCK / second.sfreq * 1e3:.0f} ms"
-    )
+        median, p99 = np.percentile(seconds, [50, 99]) * 1e6
+        report = {
+            "simulated": True,
+            "static_accuracy": frozen.accuracy,
+            "adaptive_accuracy": streamed.accuracy,
+            "latency_us": {"median": median, "p99": p99},
+        }
+        say(f"  static accuracy    {report['static_accuracy']:.0%}")
+        say(f"  adaptive accuracy  {streamed.accuracy:.0%}  (learned without labels)")
+        say(
+            f"  latency            {median:.0f} us a block, there and back "
+            f"(99% under {p99:.0f} us); a block lasts {BLOCK / second.sfreq * 1e3:.0f} ms"
+        )
+        if page:
+            print(
+                f"Open {page} in a browser. The user goes on for a minute, in real time, "
+                f"and electrode {_LOOSE} comes loose on the way.",
+                file=sys.stderr if args.json else sys.stdout,
+                flush=True,
+            )
+            _go_on_live(client, adaptive)
     if args.report is not None:
         _write_report(args.report, first, second)
         report["report"] = args.report

@@ -5,6 +5,9 @@ import contextlib
 import json
 import os
 import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
 
 from bcimod.bridge.curve import ServerKeys
 from bcimod.bridge.endpoint import DEFAULT, Endpoint
@@ -16,6 +19,7 @@ from bcimod.bridge.store import Store
 from bcimod.bridge.streams import IDLE
 from bcimod.errors import Error, warn
 from bcimod.model import Model, load
+from bcimod.monitor.launch import LocalMonitor
 
 # Seconds that a block may wait for the checkpoint thread; Python's own is 5 ms. Windows waits in
 # whole milliseconds, and with less than one the two threads would spin.
@@ -51,6 +55,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="listen beyond this machine without keys, open to anyone on the network",
     )
+    parser.add_argument(
+        "--monitor", action="store_true", help="show the streams on a page for the operator"
+    )
     parser.add_argument("--json", action="store_true", help="report the endpoint as a line of JSON")
     # For LocalServer: stop when standard input ends, as it does when the parent dies.
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
@@ -69,15 +76,38 @@ def run(args: argparse.Namespace) -> int:
     if not args.release_after > 0:
         raise Error("--release-after must be a positive number of seconds")
     model = load(args.model)
-    with contextlib.closing(Server(endpoint, keys)) as server, stop_on_request(server.stop):
+    with (
+        _listening(endpoint, keys, args.monitor) as (server, page),
+        stop_on_request(server.stop),
+    ):
         store = Store(_state_folder(args, model))
         with contextlib.closing(Service(model, store, args.release_after)) as service:
             if args.child:
                 stop_with_parent(server.stop)
             sys.setswitchinterval(_SWITCH_INTERVAL)
-            print(_report(args, model, server), flush=True)
+            print(_report(args, model, server, page), flush=True)
             server.run(service)
     return 0
+
+
+@contextlib.contextmanager
+def _listening(
+    endpoint: Endpoint, keys: ServerKeys | None, monitored: bool
+) -> Iterator[tuple[Server, str | None]]:
+    """The server, and the address of its monitor's page if it is to have one."""
+    with contextlib.ExitStack() as stack, contextlib.ExitStack() as starting:
+        guest = None
+        if keys and monitored:
+            guest = Path(starting.enter_context(tempfile.TemporaryDirectory()), "key_secret")
+            keys = keys.with_guest(guest)
+        server = stack.enter_context(contextlib.closing(Server(endpoint, keys)))
+        page = None
+        if monitored:
+            # A server that listens on every address is reached on loopback.
+            address = server.endpoint.replace("//0.0.0.0:", "//127.0.0.1:").replace("[::]", "[::1]")
+            page = stack.enter_context(LocalMonitor(address, guest)).url
+        starting.close()
+        yield server, page
 
 
 def _state_folder(args: argparse.Namespace, model: Model) -> StateFolder | None:
@@ -90,12 +120,13 @@ def _state_folder(args: argparse.Namespace, model: Model) -> StateFolder | None:
     return folder
 
 
-def _report(args: argparse.Namespace, model: Model, server: Server) -> str:
+def _report(args: argparse.Namespace, model: Model, server: Server, page: str | None) -> str:
     if args.json:
-        return json.dumps({"endpoint": server.endpoint, "pid": os.getpid()})
+        report = {"endpoint": server.endpoint, "pid": os.getpid()}
+        return json.dumps(report | {"monitor": page} if page else report)
     kept = f"kept in {args.state_dir}" if args.state_dir else "lost at exit (see --state-dir)"
     return (
         f"Serving {args.model} on {server.endpoint}\n"
         f"{', '.join(model.classes)}; {model.pipeline} with {model.adapt}; {model.sfreq:g} Hz\n"
         f"What named streams learn is {kept}. Ctrl-C stops the server."
-    )
+    ) + (f"\nThe monitor is at {page}" if page else "")
