@@ -98,9 +98,16 @@ FILTER_BANK = {
 # docs/auto.md has the equations and the symbols.
 AUTO = {
     "auto.memory": Entry("1", "The most trials that the running mean stands for"),
+    "auto.run_memory": Entry("1", "The most of them that it keeps into a new run", default=1e9),
     "auto.trend_rate": Entry("1", "How far a trial moves `state.trend` and `state.energy`"),
     "auto.trust": Entry("1", "The most weight that its own decisions have in the class balance"),
-    "auto.precision": Entry("features x features", "Λ, the inverse covariance within classes"),
+    "auto.precision": Entry(
+        "features x features", "Release 0.1 only: the weights are this times the class means"
+    ),
+    "auto.weight_variance": Entry("1", "The variance of each weight before any feedback"),
+    "state.weight_covariance": Entry(
+        "features x features", "V, the uncertainty of each class's weights", optional=True
+    ),
     "auto.class_memory": Entry("1", "The most labelled trials that a class mean stands for"),
     "state.whitener": Entry("whitener_terms", "W for each band: the running mean's inverse root"),
     "state.memory": Entry("1", "n, the trials that the running mean stands for"),
@@ -109,6 +116,22 @@ AUTO = {
     "state.trend": Entry("features", "f, the recent mean of the residuals"),
     "state.energy": Entry("1", "e, the recent mean of their squared length"),
     "state.trust": Entry("1", "s, the weight that the last decision had in the class balance"),
+    "rest.frames": Entry("1", "Samples in the window of rest before a cue"),
+    "rest.share": Entry("1", "The say of that rest, against the class balance's"),
+    "rest.change": Entry("features", "δ, a trial minus its rest, on average over the classes"),
+    "state.rest_correction": Entry(
+        "features", "r, the class effect in the running mean that the balance misses", optional=True
+    ),
+}
+
+# docs/starter.md has the method. Both are zeros until the starter has learned something.
+STARTER = {
+    "state.level": Entry(
+        "channels", "Replaces `health.level`, from the live signal", optional=True
+    ),
+    "state.gains": Entry(
+        "bands x channels", "They give each electrode unit variance in the mean", optional=True
+    ),
 }
 
 AR = {
@@ -207,6 +230,7 @@ ENTRIES = {
     **HEALTH,
     **FILTER_BANK,
     **AUTO,
+    **STARTER,
     **AR,
     **NORMALISER,
     **CLASSIFIER,

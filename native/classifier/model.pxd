@@ -57,6 +57,7 @@ cdef struct Classifier:
     double gate  # incremental: the least probability at which an unlabelled trial is used
     double first_trials  # initial-bias: the trials that set the bias
     double max_count  # auto: the limit on `counts`
+    double weight_variance  # auto: that of each weight before any feedback
 
     # These point into the model's entries. Those that the rule does not use are NULL.
     double* centre  # size
@@ -70,6 +71,8 @@ cdef struct Classifier:
     double* balance  # auto: each class's share in the running mean
     double* memory  # auto: the trials that the running mean stands for
     double* trust  # auto: the weight of the last decision in the class balance
+    double* weight_covariance  # auto: size x size, the uncertainty of each class's weights
+    double* rest_correction  # auto: the effect in the running mean that the balance has missed
     const double* whitened_offsets  # scaling: the offsets of calibration, whitened there
     const double* floor  # the least variance that each feature is credited with
     const double* origin  # with re-centring: the mean of the features in calibration

@@ -45,6 +45,16 @@ cdef inline void bind_balance(Classifier* c, Loader* loader) noexcept nogil:
     c.balance = numbers(loader, "state.balance", c.classes)
     c.memory = bounded(loader, "state.memory", 1, 1, MAX_TRIALS)
     c.trust = bounded(loader, "state.trust", 1, 0, 1)
+    if length_of(loader, "state.rest_correction") > 0:
+        c.rest_correction = numbers(loader, "state.rest_correction", c.size)
+
+
+cdef inline void _bind_auto_weights(Classifier* c, Loader* loader) noexcept nogil:
+    if length_of(loader, "state.weight_covariance") > 0:
+        c.weight_covariance = numbers(loader, "state.weight_covariance", c.size * c.size)
+        c.weight_variance = number(loader, "auto.weight_variance", 0, HUGE)
+    else:
+        c.inverse = numbers(loader, "auto.precision", c.size * c.size)
 
 
 cdef inline bint _is(const Classifier* c, const char* name) noexcept nogil:
@@ -92,7 +102,7 @@ cdef inline void _bind_rule(Classifier* c, Loader* loader) noexcept nogil:
         _bind_covariance(c, loader, c.classes, c.classes)
     elif _is(c, "auto"):
         c.step, c.need = auto_feedback, ERROR
-        c.inverse = numbers(loader, "auto.precision", c.size * c.size)
+        _bind_auto_weights(c, loader)
         c.max_count = number(loader, "auto.class_memory", 1, MAX_TRIALS)
         c.counts = bounded(loader, "state.counts", c.classes, 1, MAX_TRIALS)
         bind_balance(c, loader)

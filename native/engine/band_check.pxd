@@ -115,14 +115,21 @@ cdef inline void _enter(BandCheck* b, int64_t c, double energy) noexcept nogil:
     b.entered[c] += 1
 
 
+cdef inline void forget_band_level(BandCheck* b, int64_t c) noexcept nogil:
+    """Let the next cells set a channel's median afresh."""
+    b.passed[c] = 0
+    b.entered[c] = 0
+
+
 cdef inline void restart_band(BandCheck* b) noexcept nogil:
     cdef int64_t c
     clear_ring(&b.samples)
     b.outputs = 0
     b.any_loud = False
     for c in range(b.channels):
-        b.energy[c] = b.passed[c] = 0
-        b.entered[c] = b.clean_from[c] = b.loud[c] = 0
+        forget_band_level(b, c)
+        b.energy[c] = 0
+        b.clean_from[c] = b.loud[c] = 0
         while b.level != NULL and b.level[c] > MIN_VARIANCE and b.entered[c] < FIRST_CELLS:
             _enter(b, c, OUTPUTS_PER_CELL * b.level[c])
 

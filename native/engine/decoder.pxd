@@ -18,6 +18,7 @@ from native.engine.learning cimport (
     give_cues_as_feedback, learn_from_hop, learn_from_trial, learn_without_feedback
 )
 from native.engine.parts cimport Decoder
+from native.engine.references cimport find_reference, note_rest
 from native.engine.scoring cimport block_window_is_usable, classify_window, score_window
 from native.engine.types cimport (
     ERROR_CAPACITY, FLAG_DEGRADED, FLAG_LATE, OK, Block, Result, Status, TrialResult
@@ -37,7 +38,8 @@ cdef inline void _end_trial(Decoder* d, TrialResult* trial) noexcept nogil:
     trial.sample = d.position - 1
     trial.decision.ok = start >= 0 and faults_since(&d.health, start) == 0
     d.next_trial = cued.id + 1
-    if start < 0 or is_mostly_dropout(&d.health, start, d.position):
+    d.trial_ended_at = d.position
+    if start < 0 or d.features.needs_reference or is_mostly_dropout(&d.health, start, d.position):
         trial.decision.ok = False
         set_neutral(d.classifier.classes, &trial.decision)
         return
@@ -80,6 +82,7 @@ cdef inline int64_t _handle_events(
         label = class_of(&d.cues, block.events[event].name)
         if label != NO_CUE:
             learn_without_feedback(d, 0)
+            note_rest(d)
             open_trial(&d.cues, d.position, label)
             if not d.cued:
                 forget_trial(&d.control)  # what it holds is a stretch without cues
@@ -108,9 +111,12 @@ cdef inline int64_t _advance(
     d.position += count
     if artifact_ends_at(&d.health, d.position) and d.features.pipeline.damp != NULL:
         d.features.pipeline.damp(&d.features)
+    if d.features.provisional and d.position == d.health.cell_end - d.health.cell:
+        find_reference(d)
     while d.cues.open > 0 and end_of(&d.cues, 0) == d.position:
         _end_trial(d, trials + decided[0])
         forget_trial(&d.control)
+        d.features.has_rest = False
         if cues != NULL:
             cues[decided[0]] = <int32_t>recent_trial(&d.history, 0).label
         decided[0] += 1

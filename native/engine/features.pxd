@@ -1,6 +1,7 @@
 """The engine's calls to a model's pipeline. pipelines/pipeline.pxd says what each one does."""
 
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 from native.classifier.model cimport Classifier
 from native.engine.loader cimport Loader, allocate, integer, text, unknown_name
@@ -29,6 +30,7 @@ cdef inline void bind_features(
         f.pipeline.bind(f, c, loader, channels)
     bind_ring(&f.ring, loader, padded(f.signals), max(f.trial_frames, f.block_frames))
     f.values = allocate(loader, f.size)
+    f.rest = allocate(loader, f.size if f.rest_frames else 0)
 
 
 cdef inline void prepare_features(Features* f) noexcept nogil:
@@ -38,6 +40,7 @@ cdef inline void prepare_features(Features* f) noexcept nogil:
 
 cdef inline void restart_features(Features* f) noexcept nogil:
     clear_ring(&f.ring)
+    f.has_rest = False
     if f.pipeline.restart != NULL:
         f.pipeline.restart(f)
 
@@ -48,3 +51,13 @@ cdef inline double* extract(
     """The features of the `frames` that ended `ago` frames back, valid until the next call."""
     f.pipeline.extract(f, c, latest(&f.ring, frames + ago), frames)
     return f.values
+
+
+cdef inline void keep_rest(Features* f, const Classifier* c) noexcept nogil:
+    """Keep the features of the newest signal as those of the rest before a cue."""
+    memcpy(f.rest, extract(f, c, f.rest_frames, 0), f.size * sizeof(double))
+    f.has_rest = True
+
+
+cdef inline void take_reference(Features* f, const Classifier* c) noexcept nogil:
+    f.pipeline.take_reference(f, c, latest(&f.ring, f.trial_frames))

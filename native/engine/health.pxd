@@ -4,7 +4,8 @@ Time is divided into cells of an eighth of a second, so that the size of the hos
 matter, and a fault marks its whole cell. A step is the difference between successive samples, and a
 cell's energy is the sum of its squared steps. Every threshold is relative to the channel's own
 level. Nothing here is stored: each run starts from the levels of calibration. band_check.pxd looks
-for artifacts in the decoder's band too, and hum.pxd tells them from mains hum.
+for artifacts in the decoder's band too, and hum.pxd tells them from mains hum. A starter, which has
+no calibration, gets its levels from level_meter.pxd.
 """
 
 from libc.math cimport NAN, exp, isfinite, log
@@ -15,6 +16,7 @@ from native.engine.band_check cimport (
     BandCheck, bind_band, check_band, close_band_cell, note_fault, prepare_band, restart_band
 )
 from native.engine.hum cimport Hum, bind_hum, prepare_hum, share_without_hum
+from native.engine.level_meter cimport LevelMeter, bind_meter, measure_cell, restart_meter
 from native.engine.loader cimport Loader, allocate, allocate_integers, bounded, integer
 from native.engine.repair cimport Repair, bind_repair, plan_repair, repair
 from native.engine.ring cimport latest
@@ -50,6 +52,7 @@ cdef struct Health:
     BandCheck band
     Hum hum
     Repair repair
+    LevelMeter meter
     int64_t channels
     int64_t cell  # its length in samples
     int64_t cell_end  # the sample at which the present cell ends
@@ -82,6 +85,9 @@ cdef inline void bind_health(Health* h, Loader* loader, int64_t channels) noexce
     h.channels = channels
     h.cell = integer(loader, "health.cell", 2, 1 << 20)
     h.level = bounded(loader, "health.level", channels, MIN_VARIANCE, MAX_VARIANCE)
+    bind_meter(&h.meter, loader, channels)
+    if h.meter.stored != NULL:
+        h.level = h.meter.level
     h.screen.width = width
     h.screen.flat_run = integer(loader, "health.flat_run", 2, 1 << 24)
     h.screen.previous = allocate(loader, width)
@@ -107,13 +113,21 @@ cdef inline void prepare_health(Health* h, double sfreq) noexcept nogil:
     prepare_hum(&h.hum, sfreq)
 
 
+cdef inline void _set_limits(Health* h, int64_t c, double hum) noexcept nogil:
+    """Set a column's ceiling and floor from its level, and the squared step that `hum` adds.
+
+    Without a level, anything finite passes.
+    """
+    cdef double usual = h.level[min(c, h.channels - 1)] * h.cell  # padding repeats the last channel
+    h.screen.ceiling[c] = (usual + hum * h.cell) * ARTIFACT_RATIO if usual > 0 else MAX_VARIANCE
+    h.screen.floor[c] = usual / LEVEL_RANGE
+
+
 cdef inline void restart_health(Health* h) noexcept nogil:
-    cdef double usual
     cdef int64_t c
+    restart_meter(&h.meter)
     for c in range(h.screen.width):
-        usual = h.level[min(c, h.channels - 1)] * h.cell  # the padding repeats the last channel
-        h.screen.ceiling[c] = usual * ARTIFACT_RATIO
-        h.screen.floor[c] = usual / LEVEL_RANGE
+        _set_limits(h, c, 0)
         if h.hum.filtered:
             h.screen.ceiling[c] *= LEVEL_RANGE  # until the first cell has shown if there is hum
         h.screen.energy[c] = h.screen.run[c] = h.screen.longest[c] = 0
@@ -313,6 +327,14 @@ cdef inline void _check_cell(Health* h) noexcept nogil:
         plan_repair(&h.repair, h.excluded)
 
 
+cdef inline void _follow_meter(Health* h) noexcept nogil:
+    cdef int64_t c, channel
+    for c in range(h.screen.width):
+        channel = min(c, h.channels - 1)
+        if h.meter.following[channel]:
+            _set_limits(h, c, h.meter.hum[channel])
+
+
 cdef inline void check_signal(
     Health* h, const Kernels* kernels, double* frames, int64_t position, int64_t count
 ) noexcept nogil:
@@ -330,10 +352,14 @@ cdef inline void check_signal(
         if h.found & FAULT:
             _record_faults(h, False)
         return
+    if h.meter.stored != NULL:
+        measure_cell(&h.meter, &h.screen, &h.band, &h.hum, h.excluded, h.cell_end)
     if h.found & (FAULT | LOW_ENERGY) or h.recent_faults or h.cell_end == h.cell:
         _check_cell(h)
     close_band_cell(&h.band)
     kernels.close_cell(&h.screen)
+    if h.meter.measuring:
+        _follow_meter(h)
     h.cell_end += h.cell
 
 

@@ -6,10 +6,10 @@ from native.classifier.model cimport LABEL, NOTHING, Classifier, Evidence
 from native.classifier.recentring cimport update_drift
 from native.classifier.rules cimport learn
 from native.engine.cues cimport NO_CLASS, CuedTrial, recent_trial
-from native.engine.health cimport faults_since
+from native.engine.level_meter cimport store_levels
 from native.engine.normaliser cimport update_baseline
 from native.engine.parts cimport Decoder
-from native.engine.scoring cimport classify_window
+from native.engine.scoring cimport block_window_is_usable, classify_window
 from native.engine.types cimport ERROR_TRIAL, ERROR_VALUE, OK, Decision, Status, TrialResult
 from native.engine.waiting cimport add_waiting, learn_from_waiting
 
@@ -18,6 +18,8 @@ cdef inline void _follow_drift(
     Decoder* d, const double* x, const Decision* decision, bint short_window
 ) noexcept nogil:
     """Let the normaliser and the pipeline learn from the window just decided, without a label."""
+    if d.health.meter.measuring:
+        store_levels(&d.health.meter, d.health.excluded)
     update_baseline(&d.normaliser, &d.loader.kernels, short_window)
     update_drift(&d.classifier, x, d.hop_weight if short_window else 1)
     if d.features.pipeline.learn != NULL:
@@ -56,8 +58,9 @@ cdef inline void learn_from_hop(Decoder* d) noexcept nogil:
     cdef Decision decision
     cdef Evidence evidence
     cdef const double* x
-    if not d.learning or start < d.resumed_at or faults_since(&d.health, start):
+    if not d.learning or start < d.resumed_at or not block_window_is_usable(d):
         return
+    d.features.has_rest = False
     decision.ok = True
     x = classify_window(d, True, &decision)
     if decision.ok:

@@ -65,6 +65,7 @@ cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
     bind_cues(&d.cues, loader, d.classifier.classes)
     bind_control(&d.control, loader, d.classifier.classes, d.sfreq, d.score_scale)
     bind_health(&d.health, loader, d.channels)
+    d.features.excluded = d.health.excluded
     bind_features(&d.features, &d.classifier, loader, d.channels)
     bind_normaliser(&d.normaliser, loader, d.features.size, d.classifier.size)
     bind_waiting(&d.waiting, loader, &d.classifier)
@@ -78,6 +79,7 @@ cdef inline void new_run(Decoder* d) noexcept nogil:
     restart_normaliser(&d.normaliser, &d.loader.kernels)
     restart_control(&d.control)
     d.cues.open = d.position = d.resumed_at = d.reported_from = 0
+    d.trial_ended_at = d.reference_ended_at = 0
     d.next_hop = d.hop
     d.cues.next_id = d.next_trial
     d.cued = False

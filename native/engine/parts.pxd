@@ -52,6 +52,8 @@ cdef struct Decoder:
     int64_t position  # samples in this run
     int64_t next_hop
     int64_t resumed_at
+    int64_t trial_ended_at  # the end of this run's last trial
+    int64_t reference_ended_at  # and of the last window of a provisional reference
     int64_t next_trial  # one more than the id of the last trial decided
     int64_t unlabelled  # the newest trials in `history` whose cues are yet to be given as feedback
     int64_t reported_from  # the first sample that the last result's flags cover

@@ -37,4 +37,4 @@ cdef inline const double* classify_window(
 
 cdef inline bint block_window_is_usable(const Decoder* d) noexcept nogil:
     cdef int64_t start = d.position - d.block_span
-    return start >= 0 and faults_since(&d.health, start) == 0
+    return start >= 0 and faults_since(&d.health, start) == 0 and not d.features.needs_reference

@@ -146,4 +146,4 @@ cdef inline void _extract(
 cdef inline Pipeline ar_pipeline() noexcept nogil:
     return Pipeline(
         name="ar", own_size=sizeof(Ar), bind=_bind, prepare=_prepare, restart=_restart,
-        damp=_damp, feed=_feed, extract=_extract, learn=NULL)
+        damp=_damp, feed=_feed, extract=_extract, learn=NULL, take_reference=NULL)

@@ -6,6 +6,7 @@ docs/auto.md has the equations. What is learned from feedback is in classifier/a
 """
 
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
 from native.classifier.auto cimport smoothed_proba
 from native.classifier.model cimport MAX_TRIALS, Classifier
@@ -15,12 +16,16 @@ from native.engine.loader cimport Loader, allocate, bounded, integer, number, nu
 from native.engine.types cimport MAX_CLASSES
 from native.kernels.constants cimport TINY
 from native.kernels.table cimport PAD, Kernels
+from native.pipelines.electrodes cimport (
+    Electrodes, apply_gains, bind_electrodes, load_gains, standardise, start_reference, store_gains
+)
 from native.pipelines.filter_bank cimport (
     FilterBank, bind_bank, feed_bank, prepare_bank, restart_bank
 )
 from native.pipelines.pipeline cimport Features, Pipeline
 from native.pipelines.tangent cimport (
-    Tangent, add_tangent_vector, bind_tangent, load_whitener, move_running_mean, tangent_size
+    Tangent, add_tangent_vector, bind_tangent, load_whitener, move_running_mean, set_whitener,
+    store_whitener, tangent_size,
 )
 
 
@@ -45,12 +50,18 @@ cdef extern from *:
 cdef struct Auto:
     FilterBank bank
     Tangent tangent
+    Electrodes electrodes
+    double reference_windows  # those that a provisional reference stands for
     double max_memory  # the most trials that the running mean stands for
+    double run_memory  # and the most that it keeps through a break
+    bint after_break  # whether this run has yet to move the mean
     double trend_rate  # how far a trial moves `trend` and `energy`
     double max_trust  # under 1, or a bias in the decisions would reinforce itself
     double* strength  # today's class effect, as a multiple of that in the class means
     double* trend  # the recent mean of the residuals
     double* energy  # the recent mean of their squared length
+    double rest_share  # the say of the rest before the cues, against the class balance's
+    const double* rest_change  # a trial minus the rest before it, on average over the classes
     double* work  # room for one feature vector
 
 
@@ -71,12 +82,19 @@ cdef inline void _bind(Features* f, Classifier* c, Loader* loader, int64_t chann
     require(loader, c.size == tangent_size(&a.tangent))
     bind_balance(c, loader)
     a.max_memory = number(loader, "auto.memory", 2, MAX_TRIALS)
+    a.run_memory = number(loader, "auto.run_memory", 1, MAX_TRIALS)
     a.trend_rate = number(loader, "auto.trend_rate", 0, 0.5)
     a.max_trust = number(loader, "auto.trust", 0, 1)
     a.strength = bounded(loader, "state.strength", 1, MIN_STRENGTH, MAX_STRENGTH)
     a.trend = numbers(loader, "state.trend", c.size)
     a.energy = numbers(loader, "state.energy", 1)
     a.work = allocate(loader, c.size)
+    bind_electrodes(&a.electrodes, &a.tangent, loader)
+    require(loader, a.electrodes.stored_gains == NULL or a.tangent.size == channels)
+    if c.rest_correction != NULL:
+        f.rest_frames = integer(loader, "rest.frames", 2, f.trial_frames)
+        a.rest_share = number(loader, "rest.share", 0, 1)
+        a.rest_change = numbers(loader, "rest.change", c.size)
 
 
 cdef inline void _prepare(Features* f) noexcept nogil:
@@ -84,8 +102,13 @@ cdef inline void _prepare(Features* f) noexcept nogil:
 
 
 cdef inline void _restart(Features* f) noexcept nogil:
-    restart_bank(&_own(f).bank)
-    load_whitener(&_own(f).tangent)
+    cdef Auto* a = _own(f)
+    restart_bank(&a.bank)
+    load_whitener(&a.tangent)
+    a.after_break = True
+    if a.electrodes.stored_gains != NULL:
+        load_gains(&a.electrodes, &a.tangent)
+        f.provisional = f.needs_reference = a.electrodes.gains[0] == 0
 
 
 cdef inline void _damp(Features* f) noexcept nogil:
@@ -109,24 +132,65 @@ cdef inline void _class_effect(
     c.kernels.combine(c.offsets, c.classes, c.size, scaled, out)
 
 
-cdef inline const double* _without_class_effect(
-    Auto* a, const Classifier* c, const double* x, const double* shares
-) noexcept nogil:
-    """Write `x` minus the effect of that mixture to `a.work`, and return it."""
+cdef inline void _absorbed_effect(const Auto* a, const Classifier* c, double* out) noexcept nogil:
+    """Write to `out` the class effect that the running mean is thought to have absorbed."""
     cdef int64_t i
-    _class_effect(a, c, shares, a.work)
+    _class_effect(a, c, c.balance, out)
+    for i in range(0 if c.rest_correction == NULL else c.size):
+        out[i] += c.rest_correction[i]
+
+
+cdef inline const double* _minus_work(Auto* a, const Classifier* c, const double* x) noexcept nogil:
+    """Replace `a.work` by `x` minus itself, and return it."""
+    cdef int64_t i
     for i in range(c.size):
         a.work[i] = x[i] - a.work[i]
     return a.work
+
+
+cdef inline void _add_window(
+    Features* f, const Kernels* kernels, const double* window, int64_t frames, double* out
+) noexcept nogil:
+    """Add the window's tangent vector to `out`."""
+    cdef Auto* a = _own(f)
+    kernels.covariances(window, frames, a.tangent.size, a.tangent.bands, a.tangent.matrices)
+    if a.electrodes.stored_gains != NULL:
+        apply_gains(&a.electrodes, &a.tangent, f.excluded)
+    add_tangent_vector(&a.tangent, kernels, out)
 
 
 cdef inline void _extract(
     Features* f, const Classifier* c, const double* window, int64_t frames
 ) noexcept nogil:
     """The class effect that the running mean has absorbed, plus the window's tangent vector."""
+    _absorbed_effect(_own(f), c, f.values)
+    _add_window(f, c.kernels, window, frames, f.values)
+
+
+cdef inline void _move(
+    Auto* a, const Kernels* kernels, const double* tangent, double rate
+) noexcept nogil:
+    """Move the running mean towards `tangent`, without storing it."""
+    move_running_mean(&a.tangent, kernels, tangent, rate)
+    if a.electrodes.stored_gains != NULL:
+        standardise(&a.electrodes, &a.tangent, kernels)
+    set_whitener(&a.tangent, kernels)
+
+
+cdef inline void _take_reference(
+    Features* f, const Classifier* c, const double* window
+) noexcept nogil:
     cdef Auto* a = _own(f)
-    _class_effect(a, c, c.balance, f.values)
-    add_tangent_vector(&a.tangent, c.kernels, window, frames, f.values)
+    cdef Tangent* t = &a.tangent
+    if f.needs_reference:
+        c.kernels.covariances(window, f.trial_frames, t.size, t.bands, t.matrices)
+        start_reference(&a.electrodes, t, f.excluded)
+        a.reference_windows = 0
+        f.needs_reference = False
+    memset(a.work, 0, c.size * sizeof(double))
+    _add_window(f, c.kernels, window, f.trial_frames, a.work)
+    a.reference_windows = min(a.reference_windows + 1, a.max_memory)
+    _move(a, c.kernels, a.work, 1 / a.reference_windows)
 
 
 cdef inline double _detect_shift(
@@ -175,16 +239,36 @@ cdef inline double _strength_error(
     return max(min(error * c.classes / _separation(c), MAX_STRENGTH_ERROR), -MAX_STRENGTH_ERROR)
 
 
+cdef inline void _compare_with_rest(
+    Features* f, Classifier* c, const double* x, const double* shares, double rate
+) noexcept nogil:
+    """Move `c.rest_correction`, for a window that enters the balance with these `shares`.
+
+    The rest before a cue holds the drift and no class. So the difference between a trial and its
+    rest is a second measure of the class effect that enters the mean, which no shift can mislead.
+    """
+    cdef Auto* a = _own(f)
+    cdef double excess
+    cdef int64_t i
+    _class_effect(a, c, shares, a.work)
+    for i in range(c.size):
+        excess = x[i] - f.rest[i] - a.rest_change[i] - a.work[i] if f.has_rest else 0
+        c.rest_correction[i] += rate * (a.rest_share * excess - c.rest_correction[i])
+
+
 cdef inline void recentre(
     Features* f, Classifier* c, const double* x, const double* proba, double weight, double gain
 ) noexcept nogil:
     """Learn from a decided window. Writes the running mean, the class balance and the strength."""
     cdef Auto* a = _own(f)
     cdef double residual_logits[MAX_CLASSES]  # the residual, projected on each class's weights
-    cdef const double* residual = _without_class_effect(a, c, x, proba)
+    cdef double shares[MAX_CLASSES]
+    cdef const double* residual
     cdef double shift_score, misfit, strength_error, rate
     cdef int64_t k
     weight = min(weight, 1.0)
+    _class_effect(a, c, proba, a.work)
+    residual = _minus_work(a, c, x)
     shift_score = _detect_shift(a, c, residual, weight)
     c.kernels.matvec(c.weights, c.classes, c.size, residual, residual_logits)
     misfit = gain * dot(residual_logits, residual_logits, c.classes) / _separation(c)
@@ -194,15 +278,27 @@ cdef inline void recentre(
     # the class mean. So a decision is trusted less if the window fits no class, or during a shift.
     c.trust[0] = a.max_trust * (1 - shift_score) / (1 + misfit / HALF_TRUST_MISFIT)
 
-    # The mean is a plain average of up to `max_memory` trials. A shift shortens its memory.
+    # The mean is a plain average of up to `max_memory` trials. A shift shortens its memory, and
+    # so does a break, after which the signal may have moved by less than a shift would show.
+    if a.after_break:
+        c.memory[0] = min(c.memory[0], a.run_memory)
+        a.after_break = False
     c.memory[0] = min(
         c.memory[0] + weight, 1 / max(1 / a.max_memory, SHIFT_RATE * shift_score * shift_score))
     rate = weight / c.memory[0]
-    move_running_mean(&a.tangent, c.kernels, _without_class_effect(a, c, x, c.balance), rate)
+    _absorbed_effect(a, c, a.work)
+    _move(a, c.kernels, _minus_work(a, c, x), rate)
+    store_whitener(&a.tangent)
+    if a.electrodes.stored_gains != NULL:
+        store_gains(&a.electrodes, &a.tangent)
+        f.provisional = False
 
     # The balance moves at the same rate, so that it describes the windows that are in the mean.
     for k in range(c.classes):
-        c.balance[k] += rate * (smoothed_proba(c, proba[k]) - c.balance[k])
+        shares[k] = smoothed_proba(c, proba[k])
+        c.balance[k] += rate * (shares[k] - c.balance[k])
+    if c.rest_correction != NULL:
+        _compare_with_rest(f, c, x, shares, rate)
     a.strength[0] += STRENGTH_RATE * weight * (1 - shift_score) * strength_error
     a.strength[0] = max(min(a.strength[0], MAX_STRENGTH), MIN_STRENGTH)
 
@@ -210,4 +306,4 @@ cdef inline void recentre(
 cdef inline Pipeline auto_pipeline() noexcept nogil:
     return Pipeline(
         name="auto", own_size=sizeof(Auto), bind=_bind, prepare=_prepare, restart=_restart,
-        damp=_damp, feed=_feed, extract=_extract, learn=recentre)
+        damp=_damp, feed=_feed, extract=_extract, learn=recentre, take_reference=_take_reference)

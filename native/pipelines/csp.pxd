@@ -50,4 +50,4 @@ cdef inline void _extract(
 cdef inline Pipeline csp_pipeline() noexcept nogil:
     return Pipeline(
         name="csp", own_size=sizeof(Csp), bind=_bind, prepare=_prepare, restart=_restart,
-        damp=_restart, feed=_feed, extract=_extract, learn=NULL)
+        damp=_restart, feed=_feed, extract=_extract, learn=NULL, take_reference=NULL)

@@ -22,8 +22,9 @@ cdef struct Pipeline:
     const char* name  # as in the model's "pipeline" entry
     size_t own_size  # of the struct that the pipeline keeps in `Features.own`
 
-    # Looks up the entries, allocates memory, and sets `f.signals` and `f.size`. It runs again on
-    # each copy of a decoder, so it sets only sizes and pointers: see engine/loader.pxd.
+    # Looks up the entries, allocates memory, and sets `f.signals`, `f.size` and, if it wants,
+    # `f.rest_frames`. It runs again on each copy of a decoder, so it sets only sizes and pointers:
+    # see engine/loader.pxd.
     void (*bind)(Features* f, Classifier* c, Loader* loader, int64_t channels) noexcept nogil
     # Optional. Computes fixed tables from the entries, once after the model is opened.
     void (*prepare)(Features* f) noexcept nogil
@@ -43,6 +44,9 @@ cdef struct Pipeline:
     void (*learn)(
         Features* f, Classifier* c, const double* x, const double* proba, double weight,
         double gain) noexcept nogil
+    # Needed if `restart` sets `f.provisional`. Takes a healthy stretch of `f.trial_frames` rows
+    # into the reference, without storing anything, and clears `f.needs_reference`.
+    void (*take_reference)(Features* f, const Classifier* c, const double* window) noexcept nogil
 
 
 cdef union OwnStruct:
@@ -58,6 +62,13 @@ cdef struct Features:
     int64_t block_frames
     int64_t size  # the number of features
     double* values  # those of the last window
+    const int64_t* excluded  # for each channel, whether the health checks have excluded it
+    # A starter takes its reference from the live signal, between cues too, until it first learns.
+    bint provisional
+    bint needs_reference  # there is none yet, so `extract` must not be called
+    int64_t rest_frames  # the length of the rest before a cue that `learn` wants, or 0
+    double* rest  # the features of that rest
+    bint has_rest  # whether they belong to the window that is being learned from
     # The pipeline casts this to its own struct, which starts as zeros. It is not in the loader's
     # memory, because `bind` first runs before that exists, and because copying a decoder
     # overwrites that memory, which would leave the struct's pointers aimed at the original.

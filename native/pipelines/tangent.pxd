@@ -56,8 +56,17 @@ cdef inline void load_whitener(Tangent* t) noexcept nogil:
             t.whitener[i * PAD + band] = t.stored_whitener[band * area + i]
 
 
-cdef inline double* _diagonal(const Tangent* t, int64_t band, int64_t i) noexcept nogil:
-    return t.matrices + i * (t.size + 1) * PAD + band
+cdef inline void store_whitener(Tangent* t) noexcept nogil:
+    """Copy `t.whitener` into `t.stored_whitener`."""
+    cdef int64_t band, i, area = t.size * t.size
+    for band in range(t.bands):
+        for i in range(area):
+            t.stored_whitener[band * area + i] = t.whitener[i * PAD + band]
+
+
+cdef inline double* element(const Tangent* t, int64_t band, int64_t i, int64_t j) noexcept nogil:
+    """Point to row i and column j of one of `t.matrices`."""
+    return t.matrices + (i * t.size + j) * PAD + band
 
 
 cdef inline double _log(double x) noexcept nogil:
@@ -72,61 +81,66 @@ cdef inline double _root(double x) noexcept nogil:
     return sqrt(max(x, TINY))
 
 
-cdef inline void _apply(Tangent* t, const Kernels* kernels, Function function) noexcept nogil:
+cdef inline void apply_function(
+    Tangent* t, const Kernels* kernels, Function function
+) noexcept nogil:
     """Apply `function` to the eigenvalues of each of `t.matrices`, in place."""
     cdef int64_t band, i
     kernels.eigen(t.matrices, t.size, t.bands, t.vectors)
     for band in range(t.bands):
         for i in range(t.size):
-            _diagonal(t, band, i)[0] = function(_diagonal(t, band, i)[0])
+            element(t, band, i, i)[0] = function(element(t, band, i, i)[0])
     kernels.compose(t.matrices, t.size, t.bands, t.vectors, t.work)
 
 
-cdef inline void add_tangent_vector(
-    Tangent* t, const Kernels* kernels, const double* window, int64_t frames, double* out
-) noexcept nogil:
-    """Add the tangent vector of the window's covariances to `out`."""
+cdef inline void add_tangent_vector(Tangent* t, const Kernels* kernels, double* out) noexcept nogil:
+    """Add the tangent vector of the covariances in `t.matrices` to `out`."""
     cdef double trace
     cdef int64_t band, i, j, at = 0
-    kernels.covariances(window, frames, t.size, t.bands, t.matrices)
     for band in range(t.bands):
         trace = 0
         for i in range(t.size):
-            trace += _diagonal(t, band, i)[0]
+            trace += element(t, band, i, i)[0]
         for i in range(t.size):
-            _diagonal(t, band, i)[0] += EIGENVALUE_FLOOR * trace / t.size
+            element(t, band, i, i)[0] += EIGENVALUE_FLOOR * trace / t.size
     kernels.congruence(t.whitener, t.matrices, t.size, t.bands, t.work)
-    _apply(t, kernels, _log)
+    apply_function(t, kernels, _log)
     for band in range(t.bands):
         for i in range(t.size):
-            out[at] += _diagonal(t, band, i)[0]
+            out[at] += element(t, band, i, i)[0]
             at += 1
             for j in range(i + 1, t.size):
-                out[at] += t.matrices[(i * t.size + j) * PAD + band] * M_SQRT2
+                out[at] += element(t, band, i, j)[0] * M_SQRT2
                 at += 1
 
 
 cdef inline void move_running_mean(
     Tangent* t, const Kernels* kernels, const double* tangent, double rate
 ) noexcept nogil:
-    """Move the mean the share `rate` of the way along the geodesic to `tangent`. Writes W.
+    """Go the share `rate` of the way along the geodesic from the mean to `tangent`.
 
-    With L the matrix of `tangent`, the new W is the square root of W exp(-rate L) W. Taking the
-    symmetric root keeps the axes of the tangent space from turning over time.
+    With L the matrix of `tangent`, this leaves the new mean's inverse, W exp(-rate L) W, in
+    `t.matrices`. `set_whitener` must follow.
     """
     cdef double step
-    cdef int64_t band, i, j, at = 0, area = t.size * t.size
+    cdef int64_t band, i, j, at = 0
     for band in range(t.bands):
         for i in range(t.size):
             for j in range(i, t.size):
                 step = -rate * tangent[at] * (1 if i == j else M_SQRT1_2)
-                t.matrices[(i * t.size + j) * PAD + band] = step
-                t.matrices[(j * t.size + i) * PAD + band] = step
+                element(t, band, i, j)[0] = element(t, band, j, i)[0] = step
                 at += 1
-    _apply(t, kernels, _exp)
+    apply_function(t, kernels, _exp)
     kernels.congruence(t.whitener, t.matrices, t.size, t.bands, t.work)
-    _apply(t, kernels, _root)
+
+
+cdef inline void set_whitener(Tangent* t, const Kernels* kernels) noexcept nogil:
+    """Make W the square root of `t.matrices`.
+
+    Taking the symmetric root keeps the axes of the tangent space from turning over time.
+    """
+    cdef int64_t band, i
+    apply_function(t, kernels, _root)
     for band in range(t.bands):
-        for i in range(area):
-            t.stored_whitener[band * area + i] = t.matrices[i * PAD + band]
-    load_whitener(t)
+        for i in range(t.size * t.size):
+            t.whitener[i * PAD + band] = t.matrices[i * PAD + band]
