@@ -3,19 +3,20 @@
 docs/auto.md has the method. The live part is native/pipelines/auto.pxd.
 """
 
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 
-from bcimod.calibration import tangent
-from bcimod.calibration.epoching import Epoching, Span
+from bcimod.calibration import prior, tangent
+from bcimod.calibration.epoching import MIN_WINDOW, Epoching, Span
 from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, FittedPipeline, folds
+from bcimod.calibration.session import MIN_TRIALS
 from bcimod.calibration.spatial import filter_bank, reject_by_variance, trial_covariances
 from bcimod.classifiers.rules import RuleOptions, linear, waiting_trials
-from bcimod.common.arrays import Floats, Indices
-from bcimod.common.options import Options, option, span
-from bcimod.errors import Error
+from bcimod.common.arrays import TINY, Floats, Indices
+from bcimod.common.options import Options, option, span, switch
+from bcimod.errors import Error, warn
 from bcimod.model.model_file import Entries
 
 RANGE = (8.0, 35.0)  # Hz
@@ -25,10 +26,13 @@ MAX_EDGE = 0.45  # the highest default band edge, as a share of the sampling rat
 
 FIRST_MEMORY = 2  # calibration's mean counts as this many trials at the start of a session
 LONGEST_MEMORY = 60  # the running mean averages over at most this many trials
+RUN_MEMORY = 5  # and keeps at most this many into a new run, which may be on another day
 TREND_RATE = 0.2  # of the running average of recent residuals, which detects drift
 TRUST = 0.9  # the most weight that its own probabilities get in estimating the class balance
 CLASS_PRIOR = 30  # each of calibration's class means counts as this many trials of feedback
 CLASS_MEMORY = 200  # a class mean averages over at most this many trials of feedback
+WEIGHT_VARIANCE = 0.06  # of each weight before any feedback: how far labels may move it
+REST_SHARE = 0.25  # the say of the rest before the cues, against the class balance's
 
 # Floors on the held-out estimates, so that a calibration at chance still gives a usable model.
 MIN_CORRELATION = 0.2  # between the held-out logits and those that the class means predict
@@ -40,6 +44,62 @@ MIN_NOISE = 1e-6
 class AutoOptions(Options):
     band: Span | None = option(None, span, BAND_SUMMARY)
     window: Span = option((0.5, 3.5), span, WINDOW_SUMMARY)
+    prior: bool = option(
+        True,
+        switch,
+        "For auto, whether to add what anatomy says of hands, feet and rest, if it knows the names "
+        "of the classes and channels and the trials bear it out.",
+    )
+
+
+def default_range(sfreq: float) -> Span:
+    return RANGE[0], min(RANGE[1], MAX_EDGE * sfreq)
+
+
+def stretch_bands(band: Span) -> list[Span]:
+    """The six bands, stretched on a log scale to cover `band`."""
+    stretch = np.log(band[1] / band[0]) / np.log(RANGE[1] / RANGE[0])
+    edges = band[0] * (np.array(BANDS) / RANGE[0]) ** stretch
+    return [(low, high) for low, high in edges.tolist()]
+
+
+def front_end(filters: Floats, bands: list[Span], sfreq: float, counts: Floats) -> Entries:
+    """The features' entries, for filters that whiten a mean with `counts` trials of each class."""
+    size = filters.shape[1]
+    return filter_bank(list(filters), bands, sfreq) | {
+        "pipeline": "auto",
+        "bank.groups": len(bands),
+        "auto.memory": LONGEST_MEMORY,
+        "auto.run_memory": RUN_MEMORY,
+        "auto.trust": TRUST,
+        "auto.trend_rate": TREND_RATE,
+        "state.whitener": np.tile(np.eye(size), (len(bands), 1, 1)),
+        "state.trend": np.zeros(len(bands) * size * (size + 1) // 2),
+        "state.strength": 1,
+        "state.energy": 0,
+        "state.trust": 0,
+        "state.balance": counts / counts.sum(),
+        "state.memory": FIRST_MEMORY,
+    }
+
+
+def classifier(lda: tangent.Discriminant, trials: float) -> Entries:
+    """The classifier's entries, with class means that each count as so many `trials` of feedback.
+
+    The weights are most uncertain along themselves, so a few labels can scale or reverse them.
+    """
+    size = lda.weights.shape[1]
+    return (
+        linear(np.zeros(size), lda.offsets, lda.weights, lda.bias)
+        | waiting_trials(size)
+        | {
+            "rule": "auto",
+            "auto.class_memory": CLASS_MEMORY,
+            "auto.weight_variance": WEIGHT_VARIANCE,
+            "state.counts": np.full(len(lda.bias), np.clip(trials, 1, CLASS_MEMORY)),
+            "state.weight_covariance": WEIGHT_VARIANCE * np.eye(size) + lda.weights.T @ lda.weights,
+        }
+    )
 
 
 class Auto:
@@ -52,11 +112,10 @@ class Auto:
                 "and leave the pipeline out, or use csp or ar"
             )
         self.epoching, self.labels = epoching, epoching.session.labels
-        self.band = options.band or (RANGE[0], min(RANGE[1], MAX_EDGE * epoching.session.sfreq))
+        self.use_prior = options.prior
+        self.band = options.band or default_range(epoching.session.sfreq)
         filter_bank([np.eye(1)], [self.band], epoching.session.sfreq)  # refuses an impossible band
-        stretch = np.log(self.band[1] / self.band[0]) / np.log(RANGE[1] / RANGE[0])
-        edges = self.band[0] * (np.array(BANDS) / RANGE[0]) ** stretch
-        self.bands = [(low, high) for low, high in edges.tolist()]
+        self.bands = stretch_bands(self.band)
         found = [trial_covariances(epoching, band) for band in self.bands]
         self.matrices = np.stack([each.matrices for each in found], axis=1)
         self.healthy: Indices = reduce(np.intersect1d, [each.healthy for each in found])
@@ -71,13 +130,28 @@ class _AutoFit:
         _, self.channels = reject_by_variance(auto.matrices[trials, -1], self.y)
         self.matrices = self._matrices(trials)
         self.subspaces = tangent.Subspaces(self.matrices)
-        self.filters, self.discriminant = self._fit(np.arange(len(trials)))
+        self.prior, self.evidence = self._weigh_prior() if auto.use_prior else (None, None)
+        self.filters, self.own = self._fit(np.arange(len(trials)))
 
     def _matrices(self, trials: Indices) -> Floats:
         return self.auto.matrices[trials][..., self.channels[:, None], self.channels]
 
+    def _weigh_prior(self) -> tuple[prior.Prior | None, prior.Evidence | None]:
+        """The prior, if it is to be used, and the evidence for it, if it applies."""
+        session = self.auto.epoching.session.keeping(self.channels)
+        found = prior.find_prior(
+            list(session.cues), session.ch_names, self.auto.bands, self.matrices
+        )
+        if found is None:
+            return None, None
+        filters = self.subspaces.filters(np.arange(len(self.y)), self.y, found.filters)
+        patterns = found.patterns(filters, self.matrices.mean(axis=0))
+        evidence = prior.weigh(patterns, tangent.features(filters, self.matrices), self.y)
+        return found if evidence.weights.any() else None, evidence
+
     def _fit(self, members: Indices) -> tuple[Floats, tangent.Discriminant]:
-        filters = self.subspaces.filters(members, self.y[members])
+        given = self.prior.filters if self.prior else None
+        filters = self.subspaces.filters(members, self.y[members], given)
         x = tangent.features(filters, self.matrices[members])
         return filters, tangent.fit_discriminant(x, self.y[members], len(filters))
 
@@ -85,10 +159,22 @@ class _AutoFit:
         return np.asarray(self.logits(trials).argmax(axis=1))
 
     def logits(self, trials: Indices) -> Floats:
-        lda = self.discriminant
-        x = tangent.features(self.filters, self._matrices(trials)) - lda.centre
-        return np.asarray(x @ lda.weights.T + lda.bias)
+        lda = self._final(self.own) if self.prior else self.own  # alone, its scale has no say
+        return lda.logits(tangent.features(self.filters, self._matrices(trials)))
 
+    def _final(self, own: tangent.Discriminant) -> tangent.Discriminant:
+        """The user's own discriminant at the size that unseen trials show, with the prior."""
+        gain, noise = self._held_out
+        offsets, weights = gain * own.offsets, gain / noise * own.weights
+        if self.prior and self.evidence:
+            anatomical = self.evidence.weights
+            weights += (anatomical - weights) * prior.share(len(self.y))
+            # The prior's directions were not fitted, so the means along them are not inflated.
+            inverse = np.linalg.pinv(anatomical, tangent.RANK_TOLERANCE)
+            offsets += (own.offsets - offsets) @ inverse @ anatomical
+        return tangent.Discriminant(offsets, weights, own.centre)
+
+    @cached_property
     def _held_out(self) -> tuple[float, float]:
         """Cross-validate two factors: on the class means' offsets, and on the noise variance.
 
@@ -115,48 +201,66 @@ class _AutoFit:
         noise = np.sum((observed - gain * expected) ** 2) / spread
         return float(gain), max(float(noise), MIN_NOISE)
 
-    def _front_end(self) -> Entries:
-        bands, size = self.filters.shape[:2]
-        return filter_bank(
-            list(self.filters), self.auto.bands, self.auto.epoching.session.sfreq
-        ) | {
-            "pipeline": "auto",
-            "bank.groups": bands,
-            "auto.memory": LONGEST_MEMORY,
-            "auto.trust": TRUST,
-            "auto.trend_rate": TREND_RATE,
-            "state.whitener": np.tile(np.eye(size), (bands, 1, 1)),
-            "state.trend": np.zeros_like(self.discriminant.centre),
-            "state.strength": 1,
-            "state.energy": 0,
-            "state.trust": 0,
-            "state.balance": np.bincount(self.y) / len(self.y),
-            "state.memory": FIRST_MEMORY,
-        }
+    def _report_prior(self) -> str:
+        if self.evidence is None:
+            return "not applicable" if self.auto.use_prior else "off"
+        if self.evidence.contradicted:
+            first, second = np.take(
+                list(self.auto.epoching.session.cues), self.evidence.contradicted
+            )
+            warn(
+                f"the trials of {first} and {second} contradict what anatomy expects, so the prior "
+                "is left out; the classes or the channels may be swapped"
+            )
+            return "contradicted"
+        return "used" if self.prior else "not borne out"
 
     def finish(self) -> FittedPipeline:
-        epoching, front_end = self.auto.epoching.keeping(self.channels), self._front_end()
-        size = len(self.discriminant.centre)
-        numbers, trial_x, block_x = epoching.windows(front_end, size)
+        epoching = self.auto.epoching.keeping(self.channels)
+        counts = np.bincount(self.y).astype(float)
+        entries = front_end(self.filters, self.auto.bands, epoching.session.sfreq, counts)
+        numbers, trial_x, block_x = epoching.windows(entries, self.own.weights.shape[1])
         used = np.isin(numbers, self.trials)
         numbers, trial_x, block_x = numbers[used], trial_x[used], block_x[used]
-        fitted = tangent.fit_discriminant(trial_x, self.auto.labels[numbers], len(self.filters))
-        gain, noise = self._held_out()
-        lda = tangent.Discriminant(gain * fitted.offsets, np.zeros(size), fitted.precision / noise)
+        own = tangent.fit_discriminant(trial_x, self.auto.labels[numbers], len(self.filters))
+        lda = self._final(own)
+        entries |= _rest_reference(epoching, entries, numbers, trial_x)
+        entries |= classifier(lda, CLASS_PRIOR / self._held_out[0])
 
         # Block windows are shorter and so noisier than trials. Their logits are scaled down, or
         # their probabilities would be overconfident.
         excess = block_x - trial_x[:, None]
-        extra = np.var(excess @ lda.weights.T, axis=(0, 1)).sum() / (-2 * lda.bias.sum())
-        classifier = linear(lda.centre, lda.offsets, lda.weights, lda.bias) | {
-            "rule": "auto",
-            "auto.precision": lda.precision,
-            "auto.class_memory": CLASS_MEMORY,
-            "state.counts": np.full(len(lda.bias), np.clip(CLASS_PRIOR / gain, 1, CLASS_MEMORY)),
-            "block.shift": -excess.mean(axis=(0, 1)),
-            "block.gain": 1 / (1 + extra),
-        }
-        entries = front_end | classifier | waiting_trials(size)
+        extra = np.var(excess @ lda.weights.T, axis=(0, 1)).sum() / max(-2 * lda.bias.sum(), TINY)
+        entries |= {"block.shift": -excess.mean(axis=(0, 1)), "block.gain": 1 / (1 + extra)}
+        choices = {"band": self.auto.band, "prior": self._report_prior()}
         return FittedPipeline(
-            epoching, entries, numbers, self.matrices[:, -1].mean(axis=0), {"band": self.auto.band}
+            epoching, entries, numbers, self.matrices[:, -1].mean(axis=0), choices
         )
+
+
+def _rest_reference(
+    epoching: Epoching, entries: Entries, numbers: Indices, trial_x: Floats
+) -> Entries:
+    """How the trials `numbers` differ from the rest before their cues, on average over the classes.
+
+    That is left out unless each class has some trials whose rest overlaps no earlier trial.
+    """
+    session, frames = epoching.session, epoching.trial_frames // 2
+    if frames < MIN_WINDOW or epoching.window[0] < 0:
+        return {}
+    gaps = np.concatenate([np.diff(run.cues, prepend=-epoching.end) for run in session.runs])
+    apart = np.flatnonzero(gaps - epoching.end >= frames)
+    # A window cannot end at its cue, so this one ends a sample later.
+    before = replace(epoching, window=((1 - frames) / session.sfreq, 1 / session.sfreq))
+    rested, rest_x, _ = before.windows(entries, trial_x.shape[1])
+    paired = reduce(np.intersect1d, [numbers, rested, apart])
+    y = session.labels[paired]
+    if np.bincount(y, minlength=len(session.cues)).min() < MIN_TRIALS:
+        return {}
+    change = trial_x[np.searchsorted(numbers, paired)] - rest_x[np.searchsorted(rested, paired)]
+    return {
+        "rest.frames": frames,
+        "rest.share": REST_SHARE,
+        "rest.change": tangent.class_effects(change, y)[1],
+        "state.rest_correction": np.zeros(trial_x.shape[1]),
+    }

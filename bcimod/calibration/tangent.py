@@ -12,7 +12,7 @@ from bcimod.common.arrays import TINY, Floats, Indices
 
 SIZE = 8  # spatial filters in each band, at most: the lanes of the engine's widest vector
 COMPONENTS = 64  # of the channels, at most, among which the filters are sought
-RIDGE = 0.05  # on the channels' covariance, as a share of its mean eigenvalue
+RIDGE = 0.05  # on the channels' correlations, as a share of their mean eigenvalue
 SHRINKAGE = 0.8  # of the features' covariance
 EIGENVALUE_FLOOR = 1e-6  # added before the logarithm as a share of their mean, as in the engine
 RANK_TOLERANCE = 1e-9  # an eigenvalue under this share of the largest counts as zero
@@ -54,7 +54,20 @@ def _whitener_of_mean(matrices: Floats) -> Floats:
     return rows
 
 
-def _class_effects(x: Floats, y: Indices) -> tuple[Floats, Floats]:
+def _standardise(matrices: Floats) -> tuple[Floats, Floats]:
+    """Bands x 1 x channels of gains that give each a median variance of 1, and the result."""
+    gains = (np.median(np.einsum("tbcc->tbc", matrices), axis=0)[:, None] + TINY) ** -0.5
+    return gains, matrices * gains * _t(gains)
+
+
+def channel_whitener(matrices: Floats, ridge: float) -> Floats:
+    """Whitens the geometric mean so that each row stays near its channel, whatever the gains."""
+    gains, scaled = _standardise(matrices)
+    rows = _whitener_of_mean(scaled + ridge * np.eye(scaled.shape[-1]))
+    return np.asarray(_apply(np.sqrt, _t(rows) @ rows) * gains)
+
+
+def class_effects(x: Floats, y: Indices) -> tuple[Floats, Floats]:
     """The class means about their own average, and that average."""
     means = np.array([x[y == k].mean(axis=0) for k in range(y.max() + 1)])
     return means - means.mean(axis=0), means.mean(axis=0)
@@ -64,22 +77,35 @@ class Subspaces:
     """Common spatial patterns on log covariances, so that no high-power trial dominates."""
 
     def __init__(self, matrices: Floats) -> None:
+        self._gains, matrices = _standardise(matrices)
         values, vectors = np.linalg.eigh(matrices.mean(axis=0))
         rank = min(int(np.sum(values > RANK_TOLERANCE * values[:, -1:], axis=1).min()), COMPONENTS)
         values, vectors = values[:, -rank:], vectors[..., -rank:]
         ridge = RIDGE * values.mean(axis=1, keepdims=True)
         self._basis = _t(vectors / np.sqrt(values + ridge)[:, None])
+        self._coordinates = vectors * np.sqrt(values + ridge)[:, None] / _t(self._gains)
         self._matrices = self._basis @ matrices @ _t(self._basis)
         self._logs = logarithm(
             self._matrices + (ridge / (values + ridge))[..., None] * np.eye(rank)
         )
 
-    def filters(self, members: Indices, y: Indices) -> Floats:
-        """For each band, the rows along which the classes of the trials `members` differ most."""
-        effects, _ = _class_effects(self._logs[members], y)
-        rows = _t(np.linalg.eigh((effects @ effects).sum(axis=0))[1][..., -SIZE:])
+    def filters(self, members: Indices, y: Indices, given: Floats | None = None) -> Floats:
+        """For each band, the rows along which the classes of the trials `members` differ most.
+
+        They span the filters `given`, which are bands x rows x channels.
+        """
+        effects, _ = class_effects(self._logs[members], y)
+        fixed = effects[0, :, :, :0]
+        if given is not None and effects.shape[-1] > SIZE:
+            axes = np.linalg.qr(_t(given @ self._coordinates), "complete")[0]
+            fixed, others = np.split(axes, [given.shape[1]], axis=2)
+        else:
+            others = np.eye(effects.shape[-1])
+        effects = _t(others) @ effects @ others
+        best = np.linalg.eigh((effects @ effects).sum(axis=0))[1][..., fixed.shape[2] - SIZE :]
+        rows = _t(np.concatenate([fixed, others @ best], axis=2))
         rows = _whitener_of_mean(rows @ self._matrices[members] @ _t(rows)) @ rows
-        return np.asarray(rows @ self._basis)
+        return np.asarray(rows @ self._basis * self._gains)
 
 
 def features(filters: Floats, matrices: Floats) -> Floats:
@@ -88,17 +114,16 @@ def features(filters: Floats, matrices: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Discriminant:
-    offsets: Floats  # classes x features
-    centre: Floats
-    precision: Floats
-
-    @property
-    def weights(self) -> Floats:
-        return self.offsets @ self.precision
+    offsets: Floats  # classes x features: the class means, about `centre`
+    weights: Floats
+    centre: Floats | float = 0.0
 
     @property
     def bias(self) -> Floats:
         return np.asarray(-0.5 * np.sum(self.weights * self.offsets, axis=1))
+
+    def logits(self, x: Floats) -> Floats:
+        return np.asarray((x - self.centre) @ self.weights.T + self.bias)
 
 
 def fit_discriminant(x: Floats, y: Indices, bands: int) -> Discriminant:
@@ -106,7 +131,7 @@ def fit_discriminant(x: Floats, y: Indices, bands: int) -> Discriminant:
 
     That variance is raised in bands where the classes differ little, which lowers their weights.
     """
-    offsets, centre = _class_effects(x, y)
+    offsets, centre = class_effects(x, y)
     residuals = x - centre - offsets[y]
     within = residuals.T @ residuals / len(x)
     variance = within.diagonal().reshape(bands, -1) + EPSILON
@@ -114,4 +139,4 @@ def fit_discriminant(x: Floats, y: Indices, bands: int) -> Discriminant:
     relevance = np.sqrt(fisher.mean(axis=1)) + EPSILON
     target = np.repeat(variance.mean(axis=1) * relevance.mean() / relevance, variance.shape[1])
     shrunk = (1 - SHRINKAGE) * within + SHRINKAGE * np.diag(target)
-    return Discriminant(offsets, centre, np.asarray(np.linalg.inv(shrunk), float))
+    return Discriminant(offsets, np.asarray(np.linalg.solve(shrunk, offsets.T).T, float), centre)

@@ -60,6 +60,8 @@ def _report(model: bcimod.Model) -> list[str]:
         lines.append(
             f"Channels left out for their variance: {', '.join(found['channels_left_out'])}"
         )
+    if "prior" in found:
+        lines.append(f"Anatomical prior: {found['prior']}")
     lines.append(
         f"Cross-validated accuracy: {found['accuracy']:.1%} "
         f"(guessing gives {found['chance']:.1%}; p = {found['p_value']:.2g})"

@@ -51,6 +51,7 @@ def simulate(
     if day > 1:
         data *= today.lognormal(0, 0.1, (channels, 1))
 
+    data[:2] = data[1::-1].copy()  # the left hand's rhythm lies under C4
     names = _NAMES[:channels] if channels <= len(_NAMES) else [f"S{c + 1}" for c in range(channels)]
     events = [(int(cue), CLASSES[label]) for cue, label in zip(cues, labels, strict=True)]
     return Recording(data, sfreq, names, events)

@@ -2,77 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import special
 
 import bcimod
 from bcimod.model import model_file
-from tests.engine.plain_signals import band_pass
+from tests.engine.auto_reference import Reference
 from tests.engine.support import CLASSES, altered, day, learned, model_of, stream, trials_of
-
-
-def through_eigenvalues(function, matrices):
-    values, vectors = np.linalg.eigh(matrices)
-    return (vectors * function(values)[:, None]) @ vectors.swapaxes(1, 2)
-
-
-class Reference:
-    def __init__(self, model, recording):
-        e = {name: np.copy(value) for name, value in model._entries.items()}
-        self.classes = len(model.classes)
-        filters = e["bank.filters"].reshape(6, -1, len(recording.data))
-        self.size = filters.shape[1]
-        bands = [(8, 11), (11, 14), (14, 19), (19, 26), (26, 35), (8, 30)]
-        self.signal = np.array(
-            [
-                band_pass(rows @ recording.data, band)
-                for rows, band in zip(filters, bands, strict=True)
-            ]
-        )
-        self.upper = (slice(None), *np.triu_indices(self.size))
-        self.scale = np.where(self.upper[1] == self.upper[2], 1, np.sqrt(2))
-        self.means = e["state.offsets"].reshape(self.classes, -1)
-        self.precision = e["auto.precision"].reshape(self.means.shape[1], -1)
-        self.shift, self.gain = e["block.shift"], e["block.gain"]
-        self.balance, self.counts = e["state.balance"], e["state.counts"]
-        self.whitener = np.tile(np.eye(self.size), (6, 1, 1))
-        self.trend, self.energy, self.memory, self.strength = 0, 0, 2, 1
-
-    def decide(self, stop, length):
-        window = self.signal[..., stop - length : stop]
-        c = window @ window.swapaxes(1, 2) / length
-        c += 1e-6 * np.trace(c, axis1=1, axis2=2)[:, None, None] / self.size * np.eye(self.size)
-        self.log = through_eigenvalues(np.log, self.whitener @ c @ self.whitener)
-        self.x = (self.log[self.upper] * self.scale).ravel()
-        self.x += self.strength * self.balance @ self.means
-        x, gain = (self.x + self.shift, self.gain) if length == 160 else (self.x, 1)
-        weights = self.means @ self.precision
-        self.proba = special.softmax(gain * (weights @ x - np.sum(weights * self.means, 1) / 2))
-        return self.proba
-
-    def learn(self):
-        residual = self.x - self.strength * self.proba @ self.means
-        self.trend += 0.2 * (residual - self.trend)
-        self.energy += 0.2 * (residual @ residual - self.energy)
-        alarm = np.clip((self.trend @ self.trend / self.energy - 0.2) / 0.4, 0, 1)
-        self.memory = min(self.memory + 1, 1 / max(1 / 60, 0.7 * alarm**2))
-        root = np.linalg.inv(self.whitener)
-        mean = root @ through_eigenvalues(np.exp, self.log / self.memory) @ root
-        self.whitener = through_eigenvalues(lambda values: values**-0.5, mean)
-        weights = self.means @ self.precision
-        misfit = np.sum((weights @ residual) ** 2) / np.sum(weights * self.means)
-        trust = 0.9 * (1 - alarm) / (1 + misfit / 6)
-        self.belief = trust * self.proba + (1 - trust) / self.classes
-        about_mean = (self.means - self.balance @ self.means) @ self.precision
-        excess = self.proba @ np.sum(about_mean * (self.x - self.strength * self.means), axis=1)
-        excess /= np.sum(weights * self.means, axis=1).mean()
-        self.strength = np.clip(self.strength + 0.06 * (1 - alarm) * np.clip(excess, -2, 2), 1, 3)
-        self.balance += (self.belief - self.balance) / self.memory
-
-    def feedback(self, target, certainty):
-        self.balance += certainty * (target - self.belief) / self.memory
-        self.counts = np.minimum(self.counts + certainty * target, 200)
-        self.means += (certainty * target / self.counts)[:, None] * (self.x - self.means)
-        self.means -= self.means.mean(axis=0)
 
 
 @pytest.mark.parametrize(("channels", "classes"), [(16, 2), (3, 2), (6, 3)])
@@ -81,6 +15,7 @@ def test_the_engine_follows_the_equations(isa, channels, classes):
     model = bcimod.calibrate([train], {name: name for _, name in train.events})
     decoder, reference, start = bcimod.Decoder(model), Reference(model, test), 0
     for index, (cue, name) in enumerate(test.events):
+        reference.note_rest(cue)
         out = decoder.process(test.data[:, start : cue + 500], [(cue - start, "trial")])
         np.testing.assert_allclose(out.proba, reference.decide(cue + 500, 160), atol=1e-8)
         start = cue + 560
@@ -96,6 +31,8 @@ def test_the_engine_follows_the_equations(isa, channels, classes):
             target = prior * trial.proba / (prior @ trial.proba)
             reference.feedback(target, (0.9 * classes - 1) / (classes - 1))
     entries = decoder.state()._entries
+    assert "rest.change" in entries
+    np.testing.assert_allclose(entries["state.weights"], reference.weights.ravel(), atol=1e-7)
     np.testing.assert_allclose(entries["state.strength"], reference.strength, atol=1e-8)
     np.testing.assert_allclose(entries["state.offsets"], reference.means.ravel(), atol=1e-8)
     np.testing.assert_allclose(entries["state.whitener"], reference.whitener.ravel(), atol=1e-8)
@@ -144,6 +81,15 @@ def test_labels_teach_it_a_change_that_it_cannot_see_without_them():
     ]
     assert late[0] < 0.2
     assert late[1] > 0.8
+
+
+def test_a_new_run_shortens_the_memory_of_the_mean():
+    decoder = bcimod.Decoder(model_of("auto"))
+    stream(decoder, day(1), 800)
+    assert decoder.state()._entries["state.memory"] == 42
+    decoder.new_run()
+    stream(decoder, day(1, 6), 800)
+    assert decoder.state()._entries["state.memory"] == 11
 
 
 def test_a_direction_that_stays_dead_does_not_blow_the_whitener_up():

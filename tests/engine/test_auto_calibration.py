@@ -16,7 +16,7 @@ BANDS = [(8, 11), (11, 14), (14, 19), (19, 26), (26, 35), (8, 30)]
 
 def calibrated(recording, **options):
     """Every model here comes from the recording alone."""
-    return bcimod.calibrate([recording], CLASSES, **options)
+    return bcimod.calibrate([recording], CLASSES, prior=False, **options)
 
 
 class Fitted:
@@ -26,8 +26,7 @@ class Fitted:
         self.recording, self.entries = recording, calibrated(recording)._entries
         self.filters = self.entries["bank.filters"].reshape(len(BANDS), -1, len(recording.data))
         self.effect = np.diff(self.entries["state.offsets"].reshape(2, -1), axis=0)[0]
-        self.precision = self.entries["auto.precision"].reshape(len(self.effect), -1)
-        self.weights = self.precision @ self.effect  # of the score
+        self.weights = np.diff(self.entries["state.weights"].reshape(2, -1), axis=0)[0]
 
     def features(self, recording, *window):
         parts = []
@@ -113,7 +112,8 @@ def test_the_classifier_is_lda_shrunk_harder_in_bands_where_the_classes_differ_l
     separation = np.sqrt(np.mean(effect.reshape(variance.shape) ** 2 / variance, axis=1))
     target = np.repeat(variance.mean(axis=1) * separation.mean() / separation, variance.shape[1])
     assert_proportional(fitted.effect, effect)
-    assert_proportional(fitted.precision, np.linalg.inv(0.2 * covariance + 0.8 * np.diag(target)))
+    shrunk = 0.2 * covariance + 0.8 * np.diag(target)
+    assert_proportional(fitted.weights, np.linalg.solve(shrunk, effect))
 
 
 def test_unseen_trials_show_the_effect_and_the_noise_that_the_model_expects():
