@@ -1,36 +1,44 @@
-"""Prints the table of docs/accuracy.md: python benchmarks/accuracy.py FOLDER
+"""Prints the tables of docs/accuracy.md: python benchmarks/accuracy.py FOLDER
 
-FOLDER holds 2b/, with files such as B0101T.mat, and eegmmidb/, with files such as S001R03.edf.
-Only the development subjects are opened. Every row is causal, and has the same split:
+FOLDER holds 2b/, with files such as B0101T.mat; eegmmidb/, with files such as S001R03.edf; and
+riken/ and openbci/, with files such as D/20220218-01.npz (SUBJECT/DAY-RUN). Those hold `data`
+(channels x samples), `sfreq`, `ch_names`, `onsets` and `labels`. Only the development subjects are
+opened. Every row is causal, and has the same split:
 
     2b        subjects 1 to 5: calibrate on session 1, and replay each of 2 to 5 from that model
     eegmmidb  subjects 1 to 12: calibrate on runs 3, 7 and 11, and replay 4, 8 and 12 in a row
+    short     calibrate on 20 trials; replay session 4 of 2b, or the rest of RIKEN A, D, F and H
+    openbci   subjects D and H: calibrate on the first day, and replay each later one
 
-"Blocks" is the accuracy of the scores within each trial's window. For "3:1", two thirds of one
-class's cues are left out of the test, for each class in turn.
+A figure is the mean over a set's tests. "Blocks" is the accuracy of the scores within each trial's
+window. For "3:1", two thirds of one class's cues are left out of the test, for each class in turn.
 """
 
 import argparse
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 from scipy.io import loadmat
-from scipy.signal import butter, sosfilt, sosfilt_zi
+from scipy.signal import sosfilt, sosfilt_zi
 
 import bcimod
+from bcimod.calibration.spatial import band_pass
 from bcimod.cli.evaluate import EVERY, parse_method
 from bcimod.evaluation.jobs import LONG_BLOCK
-from bcimod.evaluation.removal import accuracy_without, with_only
+from bcimod.evaluation.removal import thinnings, with_only
 from bcimod.evaluation.trace import Decisions, Trace, follow
 from bcimod.evaluation.workers import Failure, start_workers
 
 CLASSES = {"left": "T1", "right": "T2"}
 BLOCK, DRAWS = 16, 3
-BAND, WINDOW, BLOCK_WINDOW = (8, 30), (0.5, 3.5), 1.0  # for the peers; the csp pipeline's defaults
+SHORT = 20  # trials
+WINDOW = (0.5, 3.5)
+BAND, BLOCK_WINDOW = (8, 30), 1.0  # for the peers; the csp pipeline's defaults
 FEEDBACK = {"labels": "labels", "2.5,5": "errors, 84% right"}
 
 
@@ -38,40 +46,121 @@ def graz(folder, subject):
     """The files hold epochs, which are joined end to end."""
     sessions = []
     for session, kind in enumerate("TTTEE", 1):
-        with open(folder / f"B{subject:02}{session:02}{kind}.mat", "rb") as file:
+        with open(folder / "2b" / f"B{subject:02}{session:02}{kind}.mat", "rb") as file:
             content = loadmat(file)
         epochs = content["data"].transpose(1, 2, 0)
         events = [(i * epochs.shape[2], f"T{k:.0f}") for i, k in enumerate(content["label"].flat)]
         sessions.append([bcimod.Recording(epochs.reshape(3, -1), 250, ["C3", "Cz", "C4"], events)])
-    return sessions
+    return sessions, WINDOW
 
 
 def physionet(folder, subject):
     return [
-        [bcimod.read(folder / f"S{subject:03}R{run:02}.edf") for run in runs]
+        [bcimod.read(folder / "eegmmidb" / f"S{subject:03}R{run:02}.edf") for run in runs]
         for runs in ((3, 7, 11), (4, 8, 12))
-    ]
+    ], WINDOW
+
+
+def read_npz(path):
+    with np.load(path) as file:
+        cues = zip(file["onsets"], file["labels"], strict=True)
+        events = [(at, CLASSES[name]) for at, name in cues if name in CLASSES]
+        return bcimod.Recording(file["data"], float(file["sfreq"]), file["ch_names"], events)
+
+
+def split(run):
+    """The first SHORT trials, and the rest."""
+    at, events = run.events[SHORT][0], run.events
+    later = [(cue - at, name) for cue, name in events[SHORT:]]
+    parts = (run.data[:, :at], events[:SHORT]), (run.data[:, at:], later)
+    return [[bcimod.Recording(data, run.sfreq, run.ch_names, cues)] for data, cues in parts]
+
+
+def short(folder, subject):
+    if isinstance(subject, str):
+        return split(read_npz(folder / "riken" / subject / "s1-01.npz")), (0.5, 2.9)
+    sessions, window = graz(folder, subject)
+    return [split(*sessions[0])[0], sessions[3]], window
+
+
+def openbci(folder, subject):
+    paths = sorted((folder / "openbci" / subject).iterdir())
+    days = groupby(paths, lambda path: path.name.partition("-")[0])
+    return [[read_npz(path) for path in runs] for _, runs in days], (0.5, 3.0)
 
 
 @dataclass(frozen=True)
 class DataSet:
     title: str
-    subjects: range  # the others are kept to judge the result, and mean nothing once looked at
-    read: Callable  # gives the calibration, then each test, as lists of recordings
+    subjects: tuple  # the others are kept to judge the result, and mean nothing once looked at
+    read: Callable  # gives the calibration and then each test, as lists of runs; and the window
 
 
 SETS = {
-    "2b": DataSet("2b", range(1, 6), graz),
-    "eegmmidb": DataSet("EEGMMIDB", range(1, 13), physionet),
+    "2b": DataSet("2b", (*range(1, 6),), graz),
+    "eegmmidb": DataSet("EEGMMIDB", (*range(1, 13),), physionet),
+    "short": DataSet("Short", (*range(1, 6), *"ADFH"), short),
+    "openbci": DataSet("OpenBCI", (*"DH",), openbci),
 }
 
 
-def tangent_space(channels):
+@lru_cache(1)
+def read(folder, name, subject):
+    return SETS[name].read(folder, subject)
+
+
+class Static:
+    """A scikit-learn pipeline that never changes."""
+
+    def __init__(self, *steps):
+        from sklearn.pipeline import make_pipeline
+
+        self.pipeline = make_pipeline(*steps)
+
+    def fit(self, trials, labels):
+        self.pipeline.fit(trials, labels)
+        return self
+
+    def scores(self, trials, blocks):
+        """A score for each trial in turn, and for each of its blocks."""
+        decide = self.pipeline.decision_function
+        return decide(np.array(trials)), decide(np.concatenate(blocks)) if blocks else np.zeros(0)
+
+
+class Recentred:
+    """Tangent space at a running Riemannian mean, which starts as calibration's."""
+
+    def fit(self, trials, labels):
+        from pyriemann.estimation import Covariances
+        from pyriemann.tangentspace import TangentSpace
+        from sklearn.linear_model import LogisticRegression
+
+        self.covariances, space = Covariances("oas").fit(trials).transform, TangentSpace()
+        x = space.fit_transform(self.covariances(trials))
+        self.classifier, self.mean = LogisticRegression().fit(x, labels), space.reference_
+        return self
+
+    def scores(self, trials, blocks):
+        from pyriemann.geometry.geodesic import geodesic_riemann
+        from pyriemann.geometry.tangentspace import tangent_space
+
+        def decide(matrices):
+            return self.classifier.decision_function(tangent_space(matrices, mean))
+
+        mean, of_trials, of_blocks = self.mean, [], []
+        for index, matrix in enumerate(self.covariances(np.array(trials))):
+            of_blocks += [*decide(self.covariances(blocks[index]))] if blocks else []
+            of_trials += [*decide(matrix[None])]
+            mean = geodesic_riemann(mean, matrix, 1 / (index + 2))
+        return np.array(of_trials), np.array(of_blocks)
+
+
+def static_tangent_space(channels):
     from pyriemann.estimation import Covariances
     from pyriemann.tangentspace import TangentSpace
     from sklearn.linear_model import LogisticRegression
 
-    return Covariances("oas"), TangentSpace(), LogisticRegression()
+    return Static(Covariances("oas"), TangentSpace(), LogisticRegression())
 
 
 def csp_lda(channels):
@@ -80,83 +169,128 @@ def csp_lda(channels):
 
     mne.set_log_level("error")
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
-    return mne.decoding.CSP(min(6, channels), log=True), lda
+    return Static(mne.decoding.CSP(min(6, channels), log=True), lda)
 
 
 PEERS = {
-    "pyriemann": ("pyRiemann: tangent space, logistic regression", tangent_space),
+    "recentred": ("pyRiemann: tangent space, re-centred", lambda channels: Recentred()),
+    "pyriemann": ("pyRiemann: tangent space, static", static_tangent_space),
     "mne": ("MNE: CSP, shrinkage LDA", csp_lda),
 }
 ROWS = [
     "auto",
+    "auto:prior=false",
+    "starter",
+    *PEERS,
     "none",
     *(name for name in EVERY if name not in ("auto", "ar")),
     "ar",
-    *PEERS,
+    "starter:feedback=labels",
     *(f"{name}:feedback={kind}" for name in ("auto", "cmac", "csem") for kind in FEEDBACK),
 ]
+# These rows are also scored on blocks and at 3:1, which takes far longer.
+DETAILED = ["auto", "starter", "recentred", "none", "pmean", "auto:feedback=labels"]
 
 
-def windows(recordings):
+def windows(recordings, window=WINDOW):
     """Each trial's class, run, cue and window, and those of the blocks that `follow` counts."""
     for run, recording in enumerate(recordings):
         data, sfreq = recording.data, recording.sfreq
-        sos = butter(4, BAND, "bandpass", fs=sfreq, output="sos")
+        sos = band_pass(*BAND, sfreq)
         signal, _ = sosfilt(sos, data, zi=sosfilt_zi(sos)[:, None] * data[:, :1])
-        start, end, block_span = (round(seconds * sfreq) for seconds in (*WINDOW, BLOCK_WINDOW))
+        start, end, block_span = (round(seconds * sfreq) for seconds in (*window, BLOCK_WINDOW))
         for cue, event in recording.events:
             if event in CLASSES.values() and cue + end <= signal.shape[1]:
                 stops = [at for at in range(cue + start + block_span, cue + end) if at % BLOCK == 0]
-                blocks = np.array([signal[:, stop - block_span : stop] for stop in stops])
+                blocks = [signal[:, stop - block_span : stop] for stop in stops]
                 yield int(event == "T2"), run, cue, signal[:, cue + start : cue + end], blocks
 
 
-def peer_traces(steps, train, tests):
-    from sklearn.pipeline import make_pipeline
+def peer(row, train, window):
+    """A function from a test, and whether its blocks are wanted, to a trace."""
+    labels, _, _, trials, _ = zip(*windows(train, window), strict=True)
+    fitted = PEERS[row][1](len(trials[0])).fit(np.array(trials), np.array(labels))
 
-    labels, _, _, trials, _ = zip(*windows(train), strict=True)
-    peer = make_pipeline(*steps(len(trials[0]))).fit(np.array(trials), np.array(labels))
+    def replay(test, with_blocks):
+        *facts, trials, blocks = zip(*windows(test, window), strict=True)
+        blocks = [np.array(each) for each in blocks] if with_blocks else []
+        owners = np.repeat(np.arange(len(blocks)), [len(each) for each in blocks])
+        decisions = (
+            Decisions(np.outer(scores, [-0.5, 0.5]), np.ones(len(scores), bool))
+            for scores in fitted.scores(trials, blocks)
+        )
+        return Trace(*np.array(facts), np.ones(len(trials), bool), *decisions, owners)
 
-    def decide(x):
-        return Decisions(np.outer(peer.decision_function(x), [-0.5, 0.5]), np.ones(len(x), bool))
-
-    for test in tests:
-        *facts, trials, blocks = zip(*windows(test), strict=True)
-        owners = np.repeat(np.arange(len(trials)), [len(each) for each in blocks])
-        decisions = decide(np.array(trials)), decide(np.concatenate(blocks))
-        trace = Trace(*np.array(facts), np.ones(len(trials), bool), *decisions, owners)
-        yield trace, trace.keeping
-
-
-def own_traces(method, train, tests):
-    model = bcimod.calibrate(
-        train, CLASSES, pipeline=method.pipeline, adapt=method.rule, **method.options
-    )
-    replay = partial(follow, model, clock=method.clock, feedback=method.feedback)
-    for test in tests:
-        trace = replay(test, BLOCK)
-        yield trace, lambda kept, t=test, w=trace: replay(with_only(t, w, kept), LONG_BLOCK)
+    return replay
 
 
-def score(folder, name, subject, row):
-    """The accuracy of trials, of blocks and at 3:1, as means over the subject's tests."""
-    train, *tests = SETS[name].read(folder / name, subject)
-    if row in PEERS:
-        traces = peer_traces(PEERS[row][1], train, tests)
+def own(row, train, window, classes):
+    """The same as `peer`, for one of bcimod's decoders."""
+    method = parse_method(row.replace("starter", "auto"), {})
+    if row.startswith("starter"):
+        model = bcimod.starter(classes, train[0].sfreq, train[0].ch_names, window=window)
     else:
-        traces = own_traces(parse_method(row, {}), train, tests)
+        options = {"pipeline": method.pipeline, "adapt": method.rule, **method.options}
+        model = bcimod.calibrate(train, classes, window=window, **options)
+
+    def replay(test, with_blocks):
+        block = BLOCK if with_blocks else LONG_BLOCK
+        return follow(model, test, block, method.clock, method.feedback)
+
+    return replay
+
+
+def at_three_to_one(replay, test, trace):
+    """The accuracy, and the mean of the two classes' own accuracies."""
     found = []
-    for trace, again in traces:
-        uneven = [accuracy_without(trace, again, 2 / 3, seed) for seed in range(DRAWS)]
-        found.append([trace.correct.mean(), trace.block_correct.mean(), np.mean(uneven)])
+    for kept in (kept for seed in range(DRAWS) for kept in thinnings(trace.labels, 2 / 3, seed)):
+        thinned = replay(with_only(test, trace, kept), False)
+        by_class = [thinned.correct[thinned.labels == k].mean() for k in (0, 1)]
+        found.append([thinned.correct.mean(), np.mean(by_class)])
     return np.mean(found, axis=0)
+
+
+def score(args, name, subject, row):
+    """For each of the subject's tests, the accuracy of trials, and then any details."""
+    (train, *tests), window = read(args.folder, name, subject)
+    classes = dict(zip(CLASSES, reversed(CLASSES.values()), strict=True)) if args.swap else CLASSES
+    replay = peer(row, train, window) if row in PEERS else own(row, train, window, classes)
+    found = []
+    for test in tests:
+        trace = replay(test, row in args.detailed)
+        found.append([trace.correct[args.after :].mean()])
+        if row in args.detailed:
+            found[-1] += [trace.block_correct.mean(), *at_three_to_one(replay, test, trace)]
+    return found
 
 
 def describe(row):
     if row in PEERS:
         return [PEERS[row][0], "nothing"]
     name, _, feedback = row.partition(":feedback=")
-    return [f"`{name}`", FEEDBACK.get(feedback) or parse_method(row, {}).uses]
+    uses = parse_method(row.replace("starter", "auto"), {}).uses
+    return [f"`{name}`", FEEDBACK.get(feedback) or uses]
+
+
+def print_table(title, cells, results, chosen, measures):
+    """A line for each row of `cells`, with the `measures` of `score` side by side in each set."""
+    lines = [[title, "Told", *(SETS[name].title for name in chosen), "Mean"]]
+    lines.append(["---", "---", *["--:"] * (len(chosen) + 1)])
+    for row, described in cells.items():
+        sets = [[results[name, each, row] for each in chosen[name]] for name in chosen]
+        # A mean of the subjects that worked could not be set beside the other rows.
+        means = [
+            np.full(len(measures), np.nan)
+            if any(isinstance(each, Failure) for each in subjects)
+            else 100 * np.concatenate(subjects).mean(axis=0)[measures]
+            for subjects in sets
+        ]
+        figures = [
+            "failed" if np.isnan(each).any() else " / ".join(f"{mean:.1f}" for mean in each)
+            for each in (*means, np.mean(means, axis=0))
+        ]
+        lines.append(described + figures)
+    print(*(f"| {' | '.join(line)} |" for line in lines), "", sep="\n")
 
 
 def main(argv=None):
@@ -165,13 +299,21 @@ def main(argv=None):
     )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
-    parser.add_argument("--rows", nargs="+", default=ROWS, help="methods of evaluate, or peers")
-    parser.add_argument("--subjects", nargs="+", type=int, help="some of the development subjects")
+    parser.add_argument(
+        "--rows", nargs="+", default=ROWS, help="methods of evaluate, starter, or peers"
+    )
+    parser.add_argument(
+        "--detailed", nargs="*", default=DETAILED, help="the rows to score on blocks and at 3:1"
+    )
+    parser.add_argument("--subjects", nargs="+", help="some of the development subjects")
+    parser.add_argument("--swap", action="store_true", help="call the left hand right, and back")
+    parser.add_argument("--after", type=int, default=0, help="trials of each test not to count")
     parser.add_argument("--jobs", type=int, default=-1, help="processes; by default one a core")
     args = parser.parse_args(argv)
-    chosen = {name: args.subjects or SETS[name].subjects for name in args.sets}
+    asked = [int(each) if each.isdigit() else each for each in args.subjects or ()]
+    chosen = {name: asked or SETS[name].subjects for name in args.sets}
     for name, subjects in chosen.items():
-        if others := sorted(set(subjects) - set(SETS[name].subjects)):
+        if others := [each for each in subjects if each not in SETS[name].subjects]:
             parser.error(f"subject {others[0]} of {name} is not a development subject")
     try:
         cells = {row: describe(row) for row in args.rows}
@@ -180,24 +322,16 @@ def main(argv=None):
 
     keys = [(name, subject, row) for name in chosen for subject in chosen[name] for row in cells]
     with start_workers(args.jobs) as workers:
-        found = workers.do([partial(score, args.folder, *key) for key in keys], "Scoring")
+        found = workers.do([partial(score, args, *key) for key in keys], "Scoring")
     results = dict(zip(keys, found, strict=True))
     failed = {key: each for key, each in results.items() if isinstance(each, Failure)}
     for (name, subject, row), failure in failed.items():
         print(f"{row} on {name}, subject {subject}: {failure.message}", file=sys.stderr)
 
-    heading = ["Decoder", "Told"]
-    for name, subjects in chosen.items():
-        heading += [f"{SETS[name].title}: trials", "Blocks", "3:1"]
-        for row, line in cells.items():
-            own = [(name, subject, row) for subject in subjects]
-            if failed.keys() & own:  # a mean of the others could not be set beside the other rows
-                line += ["failed"] * 3
-            else:
-                line += [f"{100 * mean:.1f}" for mean in np.mean([results[k] for k in own], axis=0)]
-    rule = ["---", "---", *["--:"] * (len(heading) - 2)]
-    for line in (heading, rule, *cells.values()):
-        print("|", " | ".join(line), "|")
+    print_table("Trials", cells, results, chosen, [0])
+    if detailed := {row: line for row, line in cells.items() if row in args.detailed}:
+        print_table("Blocks", detailed, results, chosen, [1])
+        print_table("3:1, trials / classes", detailed, results, chosen, [2, 3])
     return 1 if failed else 0
 
 

@@ -33,4 +33,4 @@ def test_other_subjects_are_refused(tmp_path, capsys):
 
 def test_a_missing_subject_gives_no_mean(tmp_path, capsys):
     assert accuracy.main([str(tmp_path), "--sets", "2b", "--rows", "auto", "--jobs", "1"]) == 1
-    assert "| `auto` | nothing | failed | failed | failed |" in capsys.readouterr().out
+    assert "| `auto` | nothing | failed | failed |" in capsys.readouterr().out
