@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bcimod import kernels
     from bcimod.bridge.client import Client
     from bcimod.calibration import calibrate
+    from bcimod.calibration.starter import starter
     from bcimod.classifiers.adaptive_lda import AdaptiveLDA
     from bcimod.classifiers.rolling_pca import RollingPCA
     from bcimod.decoding.decoder import Decoder
@@ -41,6 +42,7 @@ __all__ = [
     "load",
     "read",
     "replay",
+    "starter",
 ]
 
 # Imported on first use, so that serving a model never loads scikit-learn or MNE.
@@ -55,6 +57,7 @@ _HOMES = {
     "load": "model",
     "read": "recordings",
     "replay": "decoding.playback",
+    "starter": "calibration.starter",
 }
 
 

@@ -132,7 +132,7 @@ def calibrate(
         "calibration": _summary(session, fitted)
         | _significance(validation.true, validation.predicted),
     }
-    return _assemble(fitted, common, about, validation.held_out_size)
+    return assemble(fitted, common, about, validation.held_out_size)
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
@@ -177,7 +177,7 @@ def _significance(true: Indices, predicted: Indices) -> dict[str, Any]:
     }
 
 
-def _assemble(
+def assemble(
     fitted: FittedPipeline, common: CommonOptions, about: dict[str, Any], held_out_size: float
 ) -> Model:
     epoching = fitted.epoching

@@ -120,14 +120,20 @@ def _model_rows(facts: _Facts) -> _Rows:
         ("Band", "{:g} to {:g} Hz".format(*found["band"]) if "band" in found else ""),
         ("Window", "{:g} to {:g} s after the cue".format(*facts["window"])),
         ("Classes", "\n".join(classes)),
-        (
-            "Accuracy",
-            f"{found['accuracy']:.1%} in calibration, cross-validated "
-            f"(guessing gives {found['chance']:.1%})"
-            + ("; this is at chance" if found["at_chance"] else ""),
-        ),
+        ("Prior", found.get("prior", "")),
+        ("Accuracy", _accuracy(found)),
     ]
     return [(label, text) for label, text in rows if text]
+
+
+def _accuracy(found: _Facts) -> str:
+    if found["accuracy"] is None:
+        return "not measured, since this began as a starter"
+    return (
+        f"{found['accuracy']:.1%} in calibration, cross-validated "
+        f"(guessing gives {found['chance']:.1%})"
+        + ("; this is at chance" if found["at_chance"] else "")
+    )
 
 
 def _wrapped(text: str) -> str:

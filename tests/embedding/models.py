@@ -17,6 +17,7 @@ RECIPES = {
     "auto with three classes": {"pipeline": "auto", "classes": 3, "channels": ["C3", "C4", "C5"]},
     "recentred": {"pipeline": "csp", "adapt": "csem", "recentre": True},
     "resampled": {"pipeline": "ar", "adapt": "cmac", "resample": 100, "components": 4},
+    "starter": {"classes": 3},
 }
 EMBEDDABLE = [name for name in RECIPES if name not in REFITTING]
 
@@ -30,7 +31,10 @@ def session(day, classes=2):
 def model_of(name):
     options = dict(RECIPES[name])
     count = options.pop("classes", 2)
-    return bcimod.calibrate(session(1, count), {cue: cue for cue in CLASSES[:count]}, **options)
+    train, classes = session(1, count), {cue: cue for cue in CLASSES[:count]}
+    if name == "starter":
+        return bcimod.starter(classes, train.sfreq, train.ch_names)
+    return bcimod.calibrate(train, classes, **options)
 
 
 def blocks(recording, data=None, size=50):

@@ -15,6 +15,9 @@ KINDS = {
     "pmean": {"adapt": "pmean"},
     "cmac": {"adapt": "cmac"},
 }
+# A starter keeps the same promises, both new and after a supervised session.
+TRAINED = [*KINDS, "taught starter"]
+DECODERS = [*TRAINED, "starter"]
 
 
 @cache
@@ -24,15 +27,25 @@ def day(number, trials=40, **options):
     return recording
 
 
+def made(kind, train, classes=CLASSES):
+    if kind == "starter":
+        return bcimod.starter(classes, train.sfreq, train.ch_names)
+    if kind == "taught starter":
+        decoder = bcimod.Decoder(made("starter", train, classes), supervised=True)
+        stream(decoder, train, 800)
+        return decoder.state()
+    return bcimod.calibrate([train], classes, **KINDS.get(kind, {"adapt": kind}))
+
+
 @cache
 def model_of(kind):
-    return bcimod.calibrate([day(1)], CLASSES, **KINDS.get(kind, {"adapt": kind}))
+    return made(kind, day(1))
 
 
 @cache
 def model_at(kind, sfreq):
     """A small one, of four channels."""
-    return bcimod.calibrate([day(1, 20, channels=4, sfreq=sfreq)], CLASSES, **KINDS[kind])
+    return made(kind, day(1, 20, channels=4, sfreq=sfreq))
 
 
 def hum(recording, hertz):

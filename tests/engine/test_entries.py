@@ -23,10 +23,12 @@ RECIPES += [{"adapt": "csem", "recentre": True}]
 def models():
     extra = {"ar": {"laplacian": {"C3": ["Cz"]}, "resample": 100}}
     train = day(1, 16, channels=3)
-    return [
+    calibrated = [
         bcimod.calibrate(train, CLASSES, **recipe, **extra.get(recipe.get("pipeline"), {}))
         for recipe in RECIPES
     ]
+    older = bcimod.load(ROOT / "tests" / "compatibility" / "0.1" / "auto.bcimod")
+    return [*calibrated, bcimod.starter(CLASSES, train.sfreq, train.ch_names), older]
 
 
 def test_the_engine_looks_up_declared_entries_only():

@@ -9,8 +9,9 @@ from hypothesis.extra.numpy import arrays
 import bcimod
 from tests.engine.support import (
     CLASSES,
-    KINDS,
+    DECODERS,
     SFREQ,
+    TRAINED,
     accuracy,
     altered,
     day,
@@ -20,7 +21,8 @@ from tests.engine.support import (
     trials_of,
 )
 
-every_kind = pytest.mark.parametrize("kind", KINDS)
+every_kind = pytest.mark.parametrize("kind", DECODERS)
+trained_kinds = pytest.mark.parametrize("kind", TRAINED)  # a new starter has no levels yet
 RECOVERY = int(1.5 * SFREQ)
 INSIDE = day(2, 6).events[2][0] + 203  # in the window of the third trial
 C4, ALL = slice(1, 2), slice(None)
@@ -78,7 +80,7 @@ def spared(kind, cues):
     return learned(decoder)
 
 
-@every_kind
+@trained_kinds
 def test_a_nan_first_second(kind):
     test = altered(day(2, 6))
     test.data[:, :SFREQ] = np.nan
@@ -90,7 +92,7 @@ def test_a_nan_first_second(kind):
     np.testing.assert_allclose([t.score for t in trials_of(outputs)], expected, atol=1e-8)
 
 
-@every_kind
+@trained_kinds
 def test_a_burst_does_not_ring_on_into_the_next_window(kind):
     cue = day(1).events[0][0]
     test = altered(day(1, 40), day(1).data[:, :900].copy(), [(cue, "trial")])
@@ -150,7 +152,7 @@ def spoil(data, how):
         data[:] = {"zero": 0, "nan": np.nan, "shorted": 1e-3 * noise, "loose": 3e3 * noise}[how]
 
 
-@every_kind
+@trained_kinds
 @pytest.mark.parametrize(
     ("how", "seconds"), [("zero", 4), ("nan", 4), ("shorted", 4), ("loose", 12), ("pops", 32)]
 )
@@ -193,7 +195,7 @@ def test_most_channels_dead():
     assert accuracy(trials_of(outputs), test, last=50) > 0.8
 
 
-@every_kind
+@trained_kinds
 @pytest.mark.parametrize("gain", [0.01, 0.2, 5, 12, 22, 100])
 def test_a_lasting_change_of_level_is_drift(kind, gain):
     test = altered(day(1, 160), day(1, 160).data.copy())
@@ -223,7 +225,7 @@ def test_a_coarse_converter_is_not_taken_for_a_flat_channel():
     assert all(out.ok for out in stream(bcimod.Decoder(model), test, 160))
 
 
-@every_kind
+@trained_kinds
 @settings(max_examples=25)
 @given(garbage=arrays(np.float64, (16, 7)), repeats=st.integers(1, 400))
 def test_any_input_leaves_output_and_state_finite(kind, garbage, repeats):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import bcimod
 from bcimod.model import model_file
-from tests.engine.support import KINDS, day, model_of
+from tests.engine.support import DECODERS, day, model_of
 
 
 def load(tmp_path, data):
@@ -48,7 +48,7 @@ def test_a_newer_format_or_rule_asks_for_an_upgrade(tmp_path):
             load(tmp_path, newer)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", DECODERS)
 def test_an_entry_of_the_wrong_size_or_not_finite_is_refused(kind):
     entries = model_of(kind)._entries
     for name, value in entries.items():

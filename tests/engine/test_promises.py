@@ -9,18 +9,20 @@ import bcimod
 from bcimod.model import model_file
 from tests.engine.support import (
     CLASSES,
+    DECODERS,
     KINDS,
     SFREQ,
     accuracy,
     altered,
     day,
     learned,
+    made,
     model_of,
     stream,
     trials_of,
 )
 
-every_kind = pytest.mark.parametrize("kind", KINDS)
+every_kind = pytest.mark.parametrize("kind", DECODERS)
 both_clocks = pytest.mark.parametrize("clock", ["trial", "self-paced"])
 SAMPLES = day(2, 6).data.shape[1]
 
@@ -137,7 +139,8 @@ def test_block_scores_become_centred_and_accurate_on_the_second_day(kind, clock)
     cues = test if clock == "trial" else altered(test, events=[])
     outputs = stream(bcimod.Decoder(model_of(kind), clock=clock), cues)
     scores, signs = block_scores(outputs, test, first=60)
-    assert np.mean(np.sign(scores) == signs) > (0.7 if kind == "ar" else 0.8)  # ar has no CSP
+    # ar has no CSP, and the simulated head mixes its sources at random, unlike a real one.
+    assert np.mean(np.sign(scores) == signs) > {"ar": 0.7, "starter": 0.65}.get(kind, 0.8)
     midpoint = (scores[signs > 0].mean() + scores[signs < 0].mean()) / 2
     assert abs(midpoint) < 0.25 * scores.std()
 
@@ -203,11 +206,11 @@ def test_cues_leak_no_labels(kind, clock, names):
 
 @every_kind
 def test_classes_keep_their_order_and_a_positive_score_means_the_second(kind):
-    model = bcimod.calibrate([day(1)], {"z": "right", "a": "left"}, **KINDS[kind])
-    assert model.classes == ("z", "a")
+    model = made(kind, day(1), {"right hand": "right", "left hand": "left"})
+    assert model.classes == ("right hand", "left hand")
     result = bcimod.replay(model, [day(1, 20)])
     assert result.accuracy > 0.75
-    assert result.predicted == ["a" if score > 0 else "z" for score in result.scores]
+    assert result.predicted == [model.classes[int(score > 0)] for score in result.scores]
     out = bcimod.Decoder(model).process(day(1).data[:, :800])
     assert out.proba.sum() == pytest.approx(1)
     assert out.score == pytest.approx(np.log(out.proba[1] / out.proba[0]))
@@ -217,7 +220,7 @@ def test_classes_keep_their_order_and_a_positive_score_means_the_second(kind):
 @pytest.mark.parametrize("unit", [1e-6, 1e-15, 1e6])
 def test_units_do_not_matter(kind, unit):
     train, test = (altered(r, r.data * unit) for r in (day(1), day(2, 6)))
-    model = bcimod.calibrate([train], CLASSES, **KINDS[kind])
+    model = made(kind, train)
     expected = bcimod.replay(model_of(kind), [day(2, 6)]).scores
     np.testing.assert_allclose(bcimod.replay(model, [test]).scores, expected, rtol=1e-4, atol=1e-4)
 
@@ -233,7 +236,7 @@ def test_channels_are_matched_by_name(order):
     assert stream(decoder, host) == stream(bcimod.Decoder(model_of("pmean")), test)
 
 
-@every_kind
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("classes", [3, 4])
 def test_more_than_two_classes(kind, classes):
     train, test = day(1, 20 * classes, classes=classes), day(2, 100, classes=classes)
