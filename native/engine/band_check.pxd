@@ -3,7 +3,7 @@
 A short FIR filter passes about 8 Hz to the top of the band, and has zeros at 0 Hz and at the mains
 frequencies. Only its energy is wanted, so it is evaluated at a few samples of each cell. Unlike a
 recursive filter, it forgets a spike or a NaN by itself. A cell is loud if its energy is over
-ARTIFACT_RATIO times the median of that channel's recent cells.
+LOUD_RATIO times the median of that channel's recent cells.
 """
 
 from libc.math cimport M_PI, NAN, isfinite, sin
@@ -15,10 +15,13 @@ from native.engine.hum cimport (
 from native.engine.loader cimport Loader, allocate, allocate_integers, bounded, length_of, number
 from native.engine.ring cimport Ring, append, bind_ring, clear_ring, latest
 from native.kernels.constants cimport HUGE, MAX_VARIANCE, MIN_VARIANCE
-from native.kernels.table cimport ARTIFACT_RATIO, Kernels, padded
+from native.kernels.table cimport Kernels, padded
 
 
 cdef extern from *:
+    # 15 times the amplitude, where the steps have 10. A cell holds about one cycle of a rhythm, so
+    # its energy in the band varies more than that of its steps.
+    const double LOUD_RATIO "225.0"
     # How `passed` falls in each cell. It halves in under 2 s, far sooner than the median can move.
     const double PASSED_DECAY "0.95"
 
@@ -136,7 +139,7 @@ cdef inline void restart_band(BandCheck* b) noexcept nogil:
 
 cdef inline bint _is_loud(const BandCheck* b, int64_t c) noexcept nogil:
     cdef const double* recent = b.recent + c * RECENT_CELLS
-    cdef double limit = b.energy[c] / ARTIFACT_RATIO
+    cdef double limit = b.energy[c] / LOUD_RATIO
     cdef int64_t i, quieter = 0
     if b.entered[c] < FIRST_CELLS:
         return False
