@@ -10,7 +10,7 @@ from bcimod import _native
 from bcimod.calibration import mains
 from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.laplacian import Table, laplacian_entries, switch_or_table
-from bcimod.calibration.levels import band_entries
+from bcimod.calibration.levels import band_entries, measure_band_levels
 from bcimod.calibration.normalisers import NORMALISERS, Normaliser, by_components, by_rank
 from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, FittedPipeline
 from bcimod.calibration.resampling import resampling_entries, resampling_ratio
@@ -117,12 +117,12 @@ class Ar:
         ratio = resampling_ratio(epoching.session.sfreq, options.resample)
         self.epoching = replace(epoching, decimation=float(1 / ratio))
         self.sfreq = epoching.session.sfreq * float(ratio)
-        self.front_end = (
-            self._spectrum_entries()
-            | self._hum_entries()
-            | resampling_entries(ratio)
-            | laplacian_entries(epoching.session, options.laplacian)
+        self.front_end = self._spectrum_entries() | self._hum_entries() | resampling_entries(ratio)
+        power = measure_band_levels(
+            epoching.session, epoching.levels.cell, self.front_end["health.band_top"]
         )
+        amplitudes = np.sqrt(np.where(power > 0, power, epoching.levels.level))
+        self.front_end |= laplacian_entries(epoching.session, options.laplacian, amplitudes)
         size = self.front_end["ar.bins"] * len(epoching.session.picks)
         self._require_few_enough(min(size, options.components or options.features or 1))
         self.healthy, self.spectra, self.block_spectra = self.epoching.features(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bcimod.calibration.session import Session
+from bcimod.common.arrays import Floats
 from bcimod.common.options import names
 from bcimod.errors import Error, warn
 from bcimod.model.model_file import Entries
@@ -32,8 +33,11 @@ def switch_or_table(value: Any) -> bool | Table:
     raise ValueError("true, false or a table from channels to lists of their neighbours")
 
 
-def laplacian_entries(session: Session, setting: bool | Table) -> Entries:
-    """Only the session's channels serve as neighbours. One with too few stays as it is."""
+def laplacian_entries(session: Session, setting: bool | Table, amplitudes: Floats) -> Entries:
+    """Only the session's channels serve as neighbours. One with too few stays as it is.
+
+    Each neighbour is scaled to the channel's own amplitude, so that their gains do not matter.
+    """
     nearness: Nearness = {}
     if isinstance(setting, dict):
         nearness = _from_table(session, setting)
@@ -45,7 +49,7 @@ def laplacian_entries(session: Session, setting: bool | Table) -> Entries:
             "set laplacian to a table of them, or to false"
         )
     links = [
-        (target, source, weight / sum(near.values()))
+        (target, source, weight / sum(near.values()) * amplitudes[target] / amplitudes[source])
         for target, near in nearness.items()
         for source, weight in near.items()
     ]

@@ -22,12 +22,15 @@ def named(names):
 
 
 def derivation(recording, **options):
-    """The matrix that the engine applies, found by regression on what it holds."""
+    """The matrix that the engine applies to channels of equal amplitude, found by regression."""
     model = calibrated(recording, **options)
     decoder = bcimod.Decoder(model)
     decoder.process(recording.data[:, :400])
     given = reference.without_hum(model, recording.data[:, :400])
     matrix = np.linalg.lstsq(given.T, decoder._signal(400), rcond=None)[0].T
+    amplitudes = np.sqrt(model._entries["health.band_level"])
+    rows = [recording.ch_names.index(name) for name in model._needed]
+    matrix[:, rows] *= amplitudes / amplitudes[:, None]
     return {
         own: {name: w for name, w in zip(recording.ch_names, row.round(9), strict=True) if w}
         for own, row in zip(model._needed, matrix, strict=True)
@@ -40,6 +43,14 @@ def test_standard_names_give_the_four_nearest_neighbours(shared):
     assert rows["C3"] == {"C3": 1} | dict.fromkeys(["FC3", "CP3", "C1", "C5"], -0.25)
     assert rows["T8"] == {"T8": 1} | dict.fromkeys(["FT8", "TP8", "C6", "T10"], -0.25)
     assert rows["IZ"] == {"IZ": 1}
+
+
+def test_the_gain_of_a_channel_changes_nothing():
+    plain = named(["C3", "FC3", "CP3", "C1", "C5", "Cz"])
+    gains = np.array([[1], [30], [1e-13], [1], [1e6], [0.1]])
+    scaled = bcimod.Recording(gains * plain.data, plain.sfreq, plain.ch_names, plain.events)
+    usual, found = (bcimod.replay(calibrated(r), r, 800).scores for r in (plain, scaled))
+    np.testing.assert_allclose(found, usual, atol=1e-4)
 
 
 def test_a_10_20_cap_with_old_names_and_one_nearer_electrode():
