@@ -77,8 +77,17 @@ def parameter_name(line: bytes) -> str | None:
     return unescape(head[3]).rpartition("/")[2] if head else None
 
 
-def parse_parameter(line: bytes) -> Parameter:
-    """Read `Section Type Name= dimensions values [default low high] [// comment]`."""
+def parameter_depth(line: bytes) -> int:
+    """How far below the top a line's parameter lies: 0 for `/Name` and `Name`, 1 for `Amp/Name`."""
+    head = _HEAD.match(line)
+    return unescape(head[3]).lstrip("/").count("/") if head else 0
+
+
+def parse_parameter(line: bytes, *, may_be_short: bool = False) -> Parameter:
+    """Read `Section Type Name= dimensions values [default low high] [// comment]`.
+
+    A list that has fewer values than it declares is refused, unless it `may_be_short`.
+    """
     head, name = _HEAD.match(line), parameter_name(line)
     if head is None or name is None:
         raise Error(f"not a BCI2000 parameter line: {decode_label(line[:60])!r}")
@@ -99,6 +108,8 @@ def parse_parameter(line: bytes) -> Parameter:
     while len(values) < count:
         field, at = _field(line, at, name)
         if field in (b"", b"//"):
+            if shape and may_be_short:
+                break
             if shape:
                 raise Error(f"parameter {name} has {len(values)} of its {count} values")
             field = b""
@@ -222,12 +233,17 @@ def hertz(text: str) -> float:
 def gain(text: str) -> float:
     """A gain such as `0.1`, `0.1muV` or `1e-4mV`, in µV per count.
 
-    A gain that is not a voltage, such as `2fT`, stays in its own unit.
+    Any other unit is taken to its millionth too, as BCI2000 sends it: `2fT` is 2e-9 µT.
     """
     value, unit = quantity(text)
     if unit in ("e", "E") or (unit and not unit[0].isalpha() and unit[0] not in "%°"):
         raise Error(f"{text!r} is not a gain")
-    return value * (microvolts_per(unit) or 1.0)
+    if not unit:
+        return value
+    prefix = max((each for each in PREFIXES if unit.startswith(each)), key=len)
+    if prefix == unit:  # with no symbol after it, BCI2000 takes it for a factor on µV
+        return value * PREFIXES[prefix]
+    return value * (microvolts_per(unit) or PREFIXES[prefix] * 1e6)
 
 
 def default_channel_names(count: int) -> list[str]:

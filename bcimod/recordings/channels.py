@@ -1,5 +1,6 @@
 """Matching channels by name."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from bcimod.errors import Error, listing
@@ -24,6 +25,20 @@ def locate(wanted: Sequence[str], offered: Sequence[str]) -> list[int]:
     if twice := [name for name in wanted if len(rows[key(name)]) > 1]:
         raise Error(f"more than one channel is named {listing(twice)}")
     return [rows[key(name)][0] for name in wanted]
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """The names, with those that occur more than once numbered as MNE does: EEG-0, EEG-1."""
+    counts, taken = Counter(map(key, names)), set(map(key, names))
+    numbers: Counter[str] = Counter()
+    unique = []
+    for name in names:
+        new = name
+        while counts[key(name)] > 1 and key(new) in taken:
+            new = f"{name}-{numbers[key(name)]}"
+            numbers[key(name)] += 1
+        unique.append(new)
+    return unique
 
 
 def are_unnamed(names: Sequence[str]) -> bool:

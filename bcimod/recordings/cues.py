@@ -16,8 +16,10 @@ Classes = Mapping[str, str | int | Sequence[str | int]]
 
 UNKNOWN_CLASS = "trial"  # the event that starts a trial and gives no class
 GDF_UNKNOWN_CLASS = "783"  # the same in GDF and OpenViBE
+GDF_CLASSES = {str(number): str(768 + number) for number in range(1, 13)}  # the cue of each
 _MOST_CUE_NAMES = 4096  # that a model can hold
 _WHOLE_NUMBER = re.compile(r"(-?[0-9]+)\.0*")
+_BRAINVISION_IN_MNE = re.compile(r"Stimulus/S ?([0-9]+)")
 
 
 def parse_cues(classes: Classes) -> Cues:
@@ -46,7 +48,7 @@ def _event_names(events: Any) -> tuple[str, ...]:
 def _plain(name: str) -> str:
     """The form that all spellings of one event share: "769.0" and "0x301" are "769"."""
     text = " ".join(name.split())
-    whole = _WHOLE_NUMBER.fullmatch(text)
+    whole = _WHOLE_NUMBER.fullmatch(text) or _BRAINVISION_IN_MNE.fullmatch(text)
     return whole[1] if whole else stimulation_code(text) or text
 
 
@@ -57,7 +59,11 @@ def _answering(event: str, names: Mapping[str, str]) -> list[str]:
     wanted = _plain(event)
     if {"*", "?"} & set(event):
         pattern = wanted.replace("[", "[[]")
-        return [name for name, plain in names.items() if fnmatchcase(plain, pattern)]
+        return [
+            name
+            for name, plain in names.items()
+            if fnmatchcase(plain, pattern) or fnmatchcase(" ".join(name.split()), pattern)
+        ]
     return [name for name, plain in names.items() if plain == wanted]
 
 

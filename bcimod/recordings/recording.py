@@ -3,13 +3,27 @@
 import math
 import numbers
 from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bcimod.common.arrays import Floats
 from bcimod.errors import Error
 
 Event = tuple[int, str]
+Span = tuple[int, int]  # the first sample, and one past the last
+
+
+@dataclass
+class Details:
+    """What a reader knows of a recording besides its attributes, for the options of `read`."""
+
+    lengths: dict[Event, float] = field(default_factory=dict)  # in samples, where a file gives them
+    unitless: list[int] = field(default_factory=list)  # the rows for which it states no unit
+    clock: tuple[Floats, Floats] | None = None  # its time stamps in seconds, and their samples
+    cut: float | None = None  # the seconds of each trial, if blocks were cut
 
 
 class Recording:
@@ -26,6 +40,12 @@ class Recording:
     events : iterable of (sample, name), default ()
         Samples count from 0. A numeric code becomes its decimal text. Events are sorted by
         sample, and those on one sample keep their order.
+    bad_channels : iterable of str, default ()
+        The channels that are marked as bad, or are neither EEG nor MEG. Calibration leaves them
+        out unless it is told otherwise.
+    bad_spans : iterable of (int, int), default ()
+        The first sample, and one past the last, of each stretch that is bad, rejected or paused.
+        Calibration leaves out the trials that overlap one. Spans that overlap are merged.
 
     Raises
     ------
@@ -39,11 +59,21 @@ class Recording:
         sfreq: float,
         ch_names: Iterable[str],
         events: Iterable[tuple[int, str | int]] = (),
+        *,
+        bad_channels: Iterable[str] = (),
+        bad_spans: Iterable[tuple[int, int]] = (),
     ) -> None:
         self.data: NDArray[np.float64] = _signal(data)
         self.sfreq: float = _rate(sfreq)
         self.ch_names: list[str] = _names(ch_names, self.data.shape)
         self.events: list[Event] = _events(events, self.data.shape[1])
+        self.bad_channels: list[str] = _bad_channels(bad_channels, self.ch_names)
+        self.bad_spans: list[Span] = _spans(bad_spans, self.data.shape[1])
+        self._details = Details()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of release 0.1 has none of these.
+        vars(self).update({"bad_channels": [], "bad_spans": [], "_details": Details()} | state)
 
     def __repr__(self) -> str:
         channels, samples = self.data.shape
@@ -110,3 +140,33 @@ def _events(events: object, length: int) -> list[Event]:
             raise Error(f"event {name} is at sample {sample}, outside the {length} samples of data")
         checked.append((sample, str(name)))
     return sorted(checked, key=lambda event: event[0])
+
+
+def _bad_channels(bad: object, names: list[str]) -> list[str]:
+    if isinstance(bad, str | bytes) or not isinstance(bad, Iterable):
+        raise Error(f"bad_channels must be a list of names, not {bad!r}")
+    listed = list(bad)
+    if unknown := [name for name in listed if name not in names]:
+        raise Error(f"the bad channel {unknown[0]!r} is not among ch_names")
+    return [name for name in names if name in listed]
+
+
+def _spans(spans: Any, length: int) -> list[Span]:
+    checked = []
+    try:
+        for first, last in spans:
+            start, stop = _whole(first), _whole(last)
+            if start is None or stop is None or not 0 <= start < stop <= length:
+                raise ValueError
+            checked.append((start, stop))
+    except (TypeError, ValueError):
+        raise Error(
+            f"bad_spans must be a list of (first sample, one past the last) within 0 to {length}"
+        ) from None
+    merged: list[Span] = []
+    for start, stop in sorted(checked):
+        if merged and start < merged[-1][1]:
+            merged[-1] = merged[-1][0], max(stop, merged[-1][1])
+        else:
+            merged.append((start, stop))
+    return merged

@@ -1,6 +1,7 @@
 """Text in files that do not declare an encoding."""
 
 import codecs
+import re
 from pathlib import Path
 
 from bcimod.errors import Error, warn
@@ -13,6 +14,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+# What other code pages, and UTF-8 with a stray byte, turn into when read as Windows-1252.
+_FOREIGN = re.compile("[^\0-\x7f]{3}|Ã[^\0-\x7f]")
 
 
 def decode_label(raw: bytes) -> str:
@@ -36,7 +39,8 @@ def read_text(path: Path) -> str:
             raise Error(f"byte {error.start} of {path.name} is not {encoding.upper()}") from error
     else:
         text = decode_label(raw)
-        if "\ufffd" in text:
+        is_legacy = len(text) == len(raw) and not raw.isascii()
+        if "\ufffd" in text or (is_legacy and _FOREIGN.search(text)):
             warn(f"{path}: some letters are unreadable; save it as UTF-8")
     # A crash leaves NULs at the end, and some DOS tools a Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\0\x1a")

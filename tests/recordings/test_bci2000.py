@@ -57,12 +57,12 @@ def test_any_text_survives_escaping(texts):
     [
         (header.gain, "0.1", 0.1), (header.gain, "0.1muV", 0.1), (header.gain, "2µV", 2),
         (header.gain, "1e-4mV", 0.1), (header.gain, "-1e-6V", -1), (header.gain, "50nV", 0.05),
-        (header.gain, "(5/2^15)V", 5e6 / 32768), (header.gain, "2fT", 2),
+        (header.gain, "(5/2^15)V", 5e6 / 32768), (header.gain, "2fT", 2e-9),
         (header.hertz, "160", 160), (header.hertz, "256Hz", 256), (header.hertz, "1.2kHz", 1200),
     ],
 )  # fmt: skip
 def test_values_with_units(parse, text, value):
-    assert parse(text) == pytest.approx(value)
+    assert parse(text) == pytest.approx(value, abs=0)
 
 
 @pytest.mark.parametrize("parse", [header.gain, header.hertz, header.number])
@@ -143,7 +143,6 @@ def test_a_cut_file_keeps_its_whole_samples(opened):
         (b"\r\n", b"\n", "HeaderLen"),
         (b"// rate", b"// the rate", "HeaderLen"),
         (b"int32", b"int64", "samples are int64"),
-        (b"V= 1.1", b"V= 3.0", "format 3.0"),
         (b"10Hz", b"auto", "SamplingRate"),
         (b"10Hz", b"10ms", "not a rate"),
         (b"Gain= 3 1", b"Gain= 3 x", "SourceChGain"),

@@ -118,8 +118,18 @@ def test_the_digital_minimum_on_every_channel_is_a_gap(opened):
 def test_a_pause_is_never_closed_up(opened):
     content = writers.edf(SIGNALS, kind="EDF+D", notes=notes([0.5, 1.5, 2.5, 3.5], a=(1, b"T1")))
     assert opened("a.edf", content).events == [(5, "T1")]
-    with pytest.raises(bcimod.Error, match="paused after 2 s"):
-        opened("a.edf", writers.edf(SIGNALS, kind="EDF+D", notes=notes([0, 1, 7, 8])))
+    codes = np.zeros(80)
+    codes[50:54] = 2 * 3
+    texts = notes([0, 1, 7, 8], a=(8.5, b"T1"))
+    with pytest.warns(Notice, match="50 of 90 samples are missing"):
+        rec = opened(
+            "a.edf", writers.edf([*SIGNALS, ("TRG", "", codes)], kind="EDF+D", notes=texts)
+        )
+    assert_allclose(rec.data, np.insert(VALUES / 2, [20] * 50, np.nan, axis=1))
+    assert (rec.events, rec.bad_spans) == ([(75, "3"), (85, "T1")], [(20, 70)])
+    for starts, cause in ([0, 1, 1, 2], "overlap"), ([0, 1, 2, 999999], "jump too far"):
+        with pytest.raises(bcimod.Error, match=cause):
+            opened("a.edf", writers.edf(SIGNALS, kind="EDF+D", notes=notes(starts)))
 
 
 @pytest.mark.parametrize(("version", "extension"), [(1.25, 0), (2.11, 0), (2.2, 1), (2.22, 2)])
@@ -154,5 +164,6 @@ def test_a_cut_gdf_says_what_is_lost(opened):
         assert opened("a.gdf", content[:-1]).events == [(3, "769")]
     with pytest.warns(Notice, match="cut off"), pytest.warns(Notice, match="lost its events"):
         assert_allclose(opened("a.gdf", content[:-25]).data, VALUES[:, :30] / 2)
-    with pytest.warns(Notice, match="no event table"):
-        assert_allclose(opened("a.gdf", content[:-20]).data, VALUES / 2)
+    with pytest.warns(Notice, match="damaged event table"):
+        assert_allclose(opened("a.gdf", content[:-15]).data, VALUES / 2)
+    assert opened("a.gdf", content[:-20]).events == []  # a file without events needs no table

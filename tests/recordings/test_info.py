@@ -50,6 +50,8 @@ def test_a_recording(info):
         "samples": 40,
         "duration": 4,
         "missing_samples": 2,
+        "bad_channels": [],
+        "bad_spans": [],
         "events": {"769": 2, "1010": 1},
     }
 

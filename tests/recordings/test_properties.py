@@ -14,7 +14,8 @@ from numpy.testing import assert_array_equal
 
 import bcimod
 from bcimod.errors import Notice
-from tests.recordings import writers
+from tests.recordings import text_writers, writers
+from tests.recordings.mat_writers import version_5, version_7_3
 
 ROUNDS = int(os.environ.get("BCIMOD_FUZZ_ROUNDS", 200))
 VALUES = writers.counts(3, 16)
@@ -38,6 +39,33 @@ SEEDS = {
     ),
     "a.gdf": writers.gdf([("C3", VALUES[0].astype("i2"))], EVENTS, version=2.22),
 }
+ROWS, MARKS = writers.counts(4, 24) / 4, [(2, "1"), (9, "2")]
+SEEDS |= {
+    f"{name}.txt": write(ROWS, MARKS, 250).encode() for name, write in text_writers.WRITERS.items()
+}
+BBCI = {
+    "cnt": ROWS.T,
+    "mrk": {"pos": [2.0, 9], "y": [1.0, 2]},
+    "nfo": {"fs": 9.0, "clab": [*"ABCD"]},
+}
+RUN = {"X": ROWS.T, "trial": np.array([2.0, 9]), "y": np.array([1.0, 2]), "fs": 9.0}
+CUES = {"name": "cues", "type": "Markers", "rate": 0, "format": "string"}
+EEG = {"name": "amp", "type": "EEG", "rate": 10, "format": "float32"}
+SEEDS |= {
+    "bbci.mat": version_5(BBCI),
+    "bnci.mat": version_5({"data": [RUN, RUN]}),
+    "epochs.mat": version_5({"x": ROWS.reshape(2, 2, 24), "y": np.ones(2), "fs": 9.0}),
+    "hdf5.mat": version_7_3(BBCI),
+    "a.xdf": writers.xdf(
+        EEG | {"times": np.arange(24) / 10, "samples": ROWS.T},
+        CUES | {"times": [0.2, 0.9], "samples": [["1", "a"], ["2", "b"]]},
+    ),
+    "events.tsv": b"onset\tduration\ttrial_type\tvalue\n0.2\t0.5\tleft\t1\n0.9\tn/a\tBAD\t2\n",
+    "events.mat": version_5({"mrk": BBCI["mrk"]}),
+    "labels.csv": b"trial,class\n1,2\n",
+    "labels.mat": version_5({"classlabel": 2.0}),
+}
+OPTIONS = {"epochs.mat": {"axes": "trials,channels,samples"}}
 NUMBERS = [b"0", b"-1", b"999999999", b"1e308", b"1e-320", b"nan", b"inf", b"9" * 5000, b""]
 PIECES = [b"\0", b"\xff", b"\x80", b"\n", b"\r", *(bytes([c]) for c in b' ,;:."{}[]%=()^'), b"\xb2"]
 
@@ -53,7 +81,10 @@ def attempt(path, content):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Notice)
         try:
-            return bcimod.read(path)
+            if path.stem in ("events", "labels"):
+                (run := path.with_name("run.ov")).write_bytes(writers.ov(VALUES, [(3, 783)]))
+                return bcimod.read(run, cut=0.5, **{path.stem: path})
+            return bcimod.read(path, **OPTIONS.get(path.name, {}))
         except bcimod.Error as error:
             message = str(error)
     assert len(message.splitlines()) == 1
@@ -126,6 +157,6 @@ def mutate(content, rng):
 @pytest.mark.parametrize("name", SEEDS)
 def test_a_damaged_file_is_read_or_refused_in_one_line(folder, name):
     rng = random.Random(name)
-    rounds = ROUNDS // 5 if name.endswith("df") else ROUNDS  # MNE is slower
+    rounds = ROUNDS if name in ("a.dat", "a.ov", "a.csv", "old.csv") else ROUNDS // 5  # the slower
     read = sum(bool(attempt(folder / name, mutate(SEEDS[name], rng))) for _ in range(rounds))
     assert 0 < read < rounds

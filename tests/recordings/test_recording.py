@@ -60,7 +60,7 @@ def test_a_wrong_path_is_named(tmp_path, opened):
     with pytest.raises(bcimod.Error, match="is empty"):
         opened("a.edf", b"")
     with pytest.raises(bcimod.Error, match=r"ends in one of \.edf"):
-        opened("a.mat", b"MATLAB")
+        opened("a.npy", b"NUMPY")
 
 
 @pytest.mark.parametrize(

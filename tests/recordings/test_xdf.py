@@ -1,4 +1,6 @@
+import gzip
 from itertools import permutations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bcimod
 from bcimod.errors import Notice
+from bcimod.recordings.reading.stamps import place_samples
 from tests.recordings import writers
 
 VALUES = writers.counts(2, 600)
@@ -86,3 +89,82 @@ def test_the_choice_of_stream_is_said(opened):
         assert_array_equal(opened("a.xdf", writers.xdf(small, EEG)).data, VALUES)
     with pytest.raises(bcimod.Error, match="no numeric stream"):
         opened("a.xdf", writers.xdf(CUES))
+
+
+@pytest.mark.parametrize(("every", "catching_up"), [(13, 6), (8, 8), (40, 20)])
+@pytest.mark.parametrize("drift", [0, 1e-4, -1e-4])
+def test_stamps_that_run_late_and_catch_up_are_no_gap(every, catching_up, drift):
+    time = np.arange(12000) / 100
+    late = np.maximum(0.3 * (1 - (time - 3) % every / catching_up), 0) * (time >= 3)
+    stamps = time * (1 + drift) + late + np.random.default_rng(0).uniform(0, 0.004, len(time))
+    assert_array_equal(place_samples(Path(), stamps, 100)[0], np.arange(12000))
+
+
+@pytest.mark.parametrize("drift", [0, 0.01, -0.01])
+def test_a_loss_is_found_under_jitter_and_a_drifting_clock(drift):
+    kept = np.delete(np.arange(12000), np.s_[5000:5025])
+    stamps = kept / 100 * (1 + drift) + np.random.default_rng(0).uniform(0, 0.02, len(kept))
+    assert np.abs(place_samples(Path(), stamps, 100)[0] - kept).max() <= 2
+
+
+def test_a_stream_that_was_started_again_is_joined(opened):
+    first, second = (
+        {**EEG, "times": TIMES[part], "samples": VALUES.T[part]} for part in np.s_[:200, 350:]
+    )
+    with pytest.warns(Notice, match="started 2 times"), pytest.warns(Notice, match="150 of 600"):
+        rec = opened("a.xdf", writers.xdf(second, CUES, first))
+    assert_array_equal(rec.data[:, 350:], VALUES[:, 350:])
+    assert rec.events == EVENTS
+
+
+def test_a_stream_is_chosen_by_name(tmp_path):
+    (tmp_path / "a.xdf").write_bytes(writers.xdf(EEG, {**EEG, "name": "b", "samples": -VALUES.T}))
+    assert_array_equal(bcimod.read(tmp_path / "a.xdf", signal="b").data, -VALUES)
+    with pytest.raises(bcimod.Error, match="no signal 'c', only amp, b"):
+        bcimod.read(tmp_path / "a.xdf", signal="c")
+
+
+@pytest.mark.parametrize("name", ["cues", "backup"])
+def test_markers_that_were_recorded_twice_count_once(opened, name):
+    again = {**CUES, "name": name, "times": [6.03, 15.03]}
+    with pytest.warns(Notice, match="2 markers of .* repeat"):
+        assert opened("a.xdf", writers.xdf(again, EEG, CUES)).events == EVENTS
+
+
+def test_streams_that_use_one_name_for_different_things_are_kept_apart(opened):
+    keys = {**CUES, "name": "keys", "times": [7.0, 8.0], "samples": [["left"], ["space"]]}
+    with pytest.warns(Notice, match="cues and keys both send left"):
+        events = opened("a.xdf", writers.xdf(keys, EEG, CUES)).events
+    assert events == [(50, "cues:left"), (100, "keys:left"), (150, "space"), (500, "Füße")]
+
+
+def test_a_column_keeps_its_plain_values_unless_another_shares_them(opened):
+    labels = [(label, "", "") for label in ("Cue", "Trial", "Block")]
+    stream = {**CUES, "times": [6], "samples": [["left", "1", "1"]], "channels": labels}
+    names = [name for _, name in opened("a.xdf", writers.xdf(stream, EEG)).events]
+    assert names == ["left", "Cue:left", "Trial:1", "Block:1"]
+
+
+def test_annotations_of_mne_lsl_are_named_by_their_column(opened):
+    columns = [(label, "", "") for label in ("left", "Füße")]
+    stream = {**CUES, "type": "annotations", "channels": columns}
+    stream |= {"times": [6, 15], "samples": [[4.1, 0], [0, -1]], "format": "float32"}
+    assert opened("a.xdf", writers.xdf(stream, EEG)).events == EVENTS
+
+
+def test_our_own_outlets_are_neither_signal_nor_cues(opened):
+    decisions = {**CUES, "name": "bcimod-decisions", "source": "bcimod@lab"}
+    scores = {**EEG, "name": "bcimod", "source": "bcimod@lab"}
+    events = opened("a.xdf", writers.xdf(decisions, scores, EEG, CUES)).events
+    assert sorted(events) == sorted(EVENTS + [(at, f"bcimod-decisions:{e}") for at, e in EVENTS])
+
+
+def test_channels_of_another_type_are_marked(opened):
+    stream = {**EEG, "channels": [("C3", "", "EEG"), ("A1", "", "AUX")]}
+    assert opened("a.xdf", writers.xdf(stream)).bad_channels == ["A1"]
+
+
+def test_a_packed_file_that_is_cut_keeps_its_beginning(opened):
+    with pytest.warns(Notice, match="cut off"):
+        rec = opened("a.xdf.gz", gzip.compress(writers.xdf(EEG))[:-200])
+    assert 400 < rec.data.shape[1] < 600

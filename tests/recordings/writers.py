@@ -203,6 +203,7 @@ def xdf(*streams):
         info = (
             f"<info><name>{s['name']}</name><type>{s['type']}</type>"
             f"<channel_count>{len(s['samples'][0]) if len(s['samples']) else 8}</channel_count>"
+            f"<source_id>{s.get('source', '')}</source_id>"
             f"<nominal_srate>{s['rate']}</nominal_srate><channel_format>{s['format']}"
             f"</channel_format><desc><channels>{channels}</channels></desc></info>"
         )
@@ -216,3 +217,13 @@ def xdf(*streams):
                 body = np.asarray(sample, s["format"]).tobytes()
             parts.append(chunk(3, key + b"\1\1\10" + struct.pack("<d", time) + body))
     return b"".join(parts)
+
+
+def egi(values, lines, *, declared=None):
+    """EGI's simple binary format at 250 Hz. `lines` has the state of each event, by its name."""
+    header = struct.pack(">i6hi", 4, 2026, 1, 1, 0, 0, 0, 0)
+    header += struct.pack(
+        ">5hih", 250, len(values), 1, 0, 0, declared or values.shape[1], len(lines)
+    )
+    samples = np.vstack([values, *lines.values()]).T.astype(">f4")
+    return header + "".join(lines).encode() + samples.tobytes()

@@ -8,18 +8,30 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from bcimod.common.arrays import Floats
 from bcimod.errors import Error, listing, warn
-from bcimod.recordings.assembly import Floats, assemble, lay_out, warn_cut_off
+from bcimod.recordings.reading.assembly import Note, assemble, lay_out, warn_cut_off
 from bcimod.recordings.recording import Recording
-from bcimod.recordings.table import Table, parse_numbers
+from bcimod.recordings.tables.table import Table, parse_numbers
 
 _TIME_OR_ID = re.compile(r"time\s*(:.*|\(s\))|event[ _]id", re.I)
+_OWN_HEADING = re.compile(r"time ?:.*|event date|sampling rate|identifier")
 _RATE = re.compile(r"time\s*:\s*([0-9]{1,9}([.,][0-9]+)?)\s*hz", re.I)
 _EVENT_HEADINGS = ["event id", "event date", "event duration"]
 _OLD_EVENT_HEADINGS = ["time (s)", "identifier", "duration"]
 _ROLE = re.compile(r"(?<![a-z])(signals?|stim(ulation)?s?|events?)(?![a-z])")
 
 _Dated = list[tuple[float, str]]  # events, at times in seconds
+
+
+def recognizes(path: Path) -> bool:
+    """Whether a table has a heading that only OpenViBE writes."""
+    return any(map(_OWN_HEADING.fullmatch, _plain(Table(path, _TIME_OR_ID))))
+
+
+def could_be_rows(rows: list[list[str]]) -> bool:
+    """Whether rows without a header end as OpenViBE's do, in three cells that are mostly empty."""
+    return sum(len(row) > 5 and not "".join(row[-3:]) for row in rows) > len(rows) / 2
 
 
 def read(path: Path) -> Recording:
@@ -37,9 +49,9 @@ def read(path: Path) -> Recording:
         raise Error("it holds only events, and no signal")
     if "end time" in headings:
         raise Error("it holds a matrix stream, not a signal")
-    cause = "columns are missing or out of order" if headings else "it has no OpenViBE header"
     raise Error(
-        f"{cause}: expected 'Time:512Hz,Epoch,<channels>,Event Id,Event Date,Event Duration', "
+        "columns are missing or out of order: expected "
+        "'Time:512Hz,Epoch,<channels>,Event Id,Event Date,Event Duration', "
         "'Time (s);<channels>;Sampling Rate' or 'Time (s);Identifier;Duration'"
     )
 
@@ -79,7 +91,8 @@ def _read_current(path: Path, table: Table, sfreq: float) -> Recording:
     if not whole:
         warn_cut_off(path, len(lines) / sfreq)
     data = lay_out(path, values[2:], positions, sfreq)
-    return assemble(path, data, sfreq, table.headings[2:-3], _placed(events, values[0, 0], sfreq))
+    notes = _placed(events, values[0, 0], sfreq)
+    return assemble(path, data, sfreq, table.headings[2:-3], notes, unitless=[True] * len(data))
 
 
 def _read_old(path: Path, table: Table, event_file: Path | None) -> Recording:
@@ -96,11 +109,12 @@ def _read_old(path: Path, table: Table, event_file: Path | None) -> Recording:
         warn(f"{path} has no events: none in a file such as {path.stem}_stimulations.csv beside it")
     events = _old_events(event_file) if event_file else []
     data = lay_out(path, values[1:], positions, sfreq)
-    return assemble(path, data, sfreq, table.headings[1:-1], _placed(events, values[0, 0], sfreq))
+    notes = _placed(events, values[0, 0], sfreq)
+    return assemble(path, data, sfreq, table.headings[1:-1], notes, unitless=[True] * len(data))
 
 
-def _placed(events: _Dated, start: float, sfreq: float) -> list[tuple[float, str]]:
-    return [((date - start) * sfreq, name) for date, name in events]
+def _placed(events: _Dated, start: float, sfreq: float) -> list[Note]:
+    return [Note((date - start) * sfreq, name) for date, name in events]
 
 
 def _body(table: Table, width: int) -> tuple[Floats, list[int], list[tuple[int, list[str]]], bool]:

@@ -11,11 +11,14 @@ from pathlib import Path, PureWindowsPath
 
 import mne
 
+from bcimod.common.arrays import Floats
 from bcimod.errors import Error, warn
-from bcimod.recordings.assembly import Floats, assemble, reader_errors, warn_cut_off
+from bcimod.recordings.formats import mne_data
+from bcimod.recordings.marks import marked_span
+from bcimod.recordings.reading.assembly import Note, assemble, reader_errors, warn_cut_off
 from bcimod.recordings.recording import Recording
 from bcimod.recordings.text import read_text
-from bcimod.recordings.units import microvolts_per
+from bcimod.recordings.units import have_other_units, microvolts_per
 
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 # What can be read. MNE would overlook the last five, and give noise.
@@ -32,11 +35,17 @@ _KEYWORDS = {
 
 _Sections = dict[str, dict[str, str]]  # names of sections and keys in lower case
 
+_DATE_DIGITS = 14  # at least, in the date that may end a marker
 _RATE_ROUNDING = 1e-5  # a rate within this share of a whole number of Hz is that number
 
 
 def read(path: Path) -> Recording:
-    header = _beside(path, path.stem + ".vhdr") if path.suffix.lower() != ".vhdr" else path
+    suffix = path.suffix.lower()
+    header = path if suffix == ".vhdr" else _beside(path, path.stem + ".vhdr")
+    if (header is None or suffix == ".ahdr") and (v_amp := _beside(path, path.stem + ".ahdr")):
+        return _read_v_amp(v_amp)
+    if header is None and suffix == ".eeg" and _beside(path, path.stem + ".21e"):
+        return mne_data.read(path)  # Nihon Kohden's
     if header is None:
         raise Error(f"BrainVision data need their header, {path.stem}.vhdr, which is missing")
     sections = _sections(header)
@@ -55,12 +64,24 @@ def read(path: Path) -> Recording:
     if not whole:
         warn_cut_off(data_file, data.shape[1] / sfreq)
 
-    events = []
+    events: list[Note] = []
+    spans: list[tuple[float, float]] = []
     if marker_file := _linked(header, common.get("markerfile") or header.stem + ".vmrk"):
-        events = _markers(marker_file)
+        events, spans = _markers(marker_file)
     elif common.get("markerfile"):
         warn(f"{header}: its marker file, {common['markerfile']}, is missing")
-    return assemble(path, data, sfreq, [fields[0] for fields in channels], events)
+    other = have_other_units([fields[3] or "µV" for fields in channels])
+    return assemble(
+        path, data, sfreq, [fields[0] for fields in channels], events, other=other, spans=spans
+    )
+
+
+def _read_v_amp(header: Path) -> Recording:
+    """V-Amp's variant has a hidden channel, which MNE knows. Its markers get the usual names."""
+    recording = mne_data.read(header)
+    parts = [(sample, name.partition("/")) for sample, name in recording.events]
+    recording.events = [(sample, _marker_name(kind, text)) for sample, (kind, _, text) in parts]
+    return recording
 
 
 def _beside(path: Path, name: str) -> Path | None:
@@ -162,22 +183,40 @@ def _decode(data_file: Path, sections: _Sections, resolutions: list[str]) -> tup
         return raw.get_data(verbose="error"), sfreq
 
 
-def _markers(path: Path) -> list[tuple[float, str]]:
+def _markers(path: Path) -> tuple[list[Note], list[tuple[float, float]]]:
+    """The events, and the spans that are marked as bad or paused."""
     sections = _sections(path)
     if "marker infos" not in sections:
         raise Error(f"{path.name} is not a marker file: it has no [Marker Infos]")
-    events: list[tuple[float, str]] = []
+    events: list[Note] = []
+    spans = []
     entries = list(sections["marker infos"].items())
     for index, (number, value) in enumerate(entries, 1):
-        kind, text, position, size, *_ = _fields(value)
+        kind, text, position, size = _marker_fields(value)
         if re.fullmatch(r"[0-9]{1,15}", position) and (size or index < len(entries)):
             if kind != "New Segment" or int(position) > 1:  # every file starts with one
-                events.append((max(int(position) - 1, 0), _marker_name(kind, text)))
+                start, name = max(int(position) - 1, 0), _marker_name(kind, text)
+                length = int(size) if re.fullmatch(r"[0-9]{1,15}", size) else 0
+                events.append(Note(start, name, length))
+                if span := marked_span(kind, start, length):  # the text may say anything
+                    spans.append(span)
         elif index == len(entries):
             warn(f"{path} is cut off; left out its last marker")
         else:
             raise Error(f"{number.capitalize()} in {path.name} has the position {position!r}")
-    return events
+    return events, spans
+
+
+def _marker_fields(value: str) -> list[str]:
+    """A marker's type, text, position and size. Some writers do not escape a text's commas."""
+    fields = _fields(value)
+    written = fields[: value.count(",") + 1]
+    while written and (not written[-1] or len(written[-1]) >= _DATE_DIGITS):
+        written.pop()
+    if len(written) > 5 and written[-1].isdigit() and written[-3].isdigit():  # the last: a channel
+        text = ",".join(value.split(",")[1 : len(written) - 3]).strip().replace("\\1", ",")
+        return [fields[0], text, *written[-3:-1]]
+    return fields[:4]
 
 
 def _marker_name(kind: str, text: str) -> str:

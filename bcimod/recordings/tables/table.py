@@ -25,7 +25,7 @@ class Table:
         self.headings: list[str] = []
         for index, line in enumerate(islice(self._lines, _TITLE_LINES)):
             for separator in _SEPARATORS:
-                cells = [cell.strip() for cell in _split(line[:1_000_000], separator)]
+                cells = [cell.strip() for cell in split_cells(line[:1_000_000], separator)]
                 named = [column for column, cell in enumerate(cells) if cell]
                 if len(named) > 2 and any(map(known_heading.fullmatch, cells)):
                     self._header, self._separator, self._indent = index, separator, named[0]
@@ -40,15 +40,23 @@ class Table:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row's line number and cells. A row may be shorter than the header."""
-        width, blank = self._width, f'{self._separator} \t"\xa0'
+        width = self._width
         for number, line in enumerate(self._lines[self._header + 1 :], self._header + 2):
-            if not line.strip(blank):
+            if self._is_blank(line):
                 continue
-            cells = _split(line, self._separator)[self._indent :]
+            cells = split_cells(line, self._separator)[self._indent :]
             if not cells or any(cell.strip() for cell in cells[width:]):
                 hint = ": are its decimal marks commas?" if self._separator == "," else ""
                 raise Error(f"line {number} does not fit the {width} columns of the header{hint}")
             yield number, cells[: len(self.headings)]
+
+    def _is_blank(self, line: str) -> bool:
+        return not line.strip(f'{self._separator} \t"\xa0')
+
+    def is_full(self, line: int) -> bool:
+        """Whether this line has a cell, though perhaps an empty one, for each column."""
+        cells = split_cells(self._lines[line - 1], self._separator)
+        return len(cells) >= self._indent + self._width
 
     def is_unfinished(self, line: int) -> bool:
         """Whether this is the last line, and has no line break."""
@@ -84,6 +92,14 @@ def parse_numbers(line: int, cells: list[str]) -> list[float]:
     return [_unusual_number(line, cell) for cell in cells]
 
 
+def is_number(cell: str) -> bool:
+    try:
+        parse_numbers(0, [cell])
+    except Error:
+        return False
+    return True
+
+
 def _unusual_number(line: int, cell: str) -> float:
     text = cell.strip().replace("\u2212", "-").replace(",", ".")
     if re.fullmatch(r"-?(nan\(\w*\)|1\.#(QNAN|IND)0*)", text):  # as Microsoft's C library prints it
@@ -97,7 +113,8 @@ def _unusual_number(line: int, cell: str) -> float:
         raise Error(f"line {line} has {cell.strip()[:30]!r} in place of a number{hint}") from None
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
+    """The cells of a line, without their quotes."""
     if '"' not in line:
         return line.split(separator)
     try:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from bcimod.common.arrays import Floats
 from bcimod.errors import Error, warn
-from bcimod.recordings.assembly import Floats, assemble, lay_out, warn_cut_off
+from bcimod.recordings.reading.assembly import Note, assemble, lay_out, warn_cut_off
 from bcimod.recordings.recording import Recording
 from bcimod.recordings.text import decode_label
 
@@ -41,13 +42,14 @@ def read(path: Path) -> Recording:
     starts = np.rint((times - times[0]) * sfreq)
     positions = (starts[:, None] + np.arange(data.shape[1] // len(times))).ravel()
     events = [
-        ((_integer(node, _DATE) / _SECOND - times[0]) * sfreq, str(_integer(node, _CODE)))
+        Note((_integer(node, _DATE) / _SECOND - times[0]) * sfreq, str(_integer(node, _CODE)))
         for index in _of_type(types, _STIMULATION_TYPE)
         for chunk in chunks[index]
         if _CODE_BYTES in bytes(chunk)  # nearly all are empty, and a search is quicker than parsing
         for node in _find(chunk, _PAYLOAD, _BUFFER, *_STIMULATIONS)
     ]
-    return assemble(path, lay_out(path, data, positions, sfreq), sfreq, names, events)
+    data = lay_out(path, data, positions, sfreq)
+    return assemble(path, data, sfreq, names, events, unitless=[True] * len(data))
 
 
 def _of_type(types: list[int], wanted: int) -> list[int]:

@@ -34,6 +34,7 @@ _GDF_VOLTS = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV", 4277: "pV"}
 @dataclass(frozen=True)
 class Channel:
     label: str
+    unit: str
     microvolts: float | None  # per physical unit; None if that is not a voltage
     physical: tuple[float, float]
     digital: tuple[float, float]
@@ -120,7 +121,9 @@ class Header:
             units = 256 + 96 * count
             (code,) = struct.unpack_from("<H", content, units + 6 * count + 2 * row)
             unit = _GDF_VOLTS.get(code) or _unit(content[units + 6 * row : units + 6 * row + 6])
-        return Channel(label, microvolts_per(unit), ranges[:2], ranges[2:], samples, kind, fields)
+        return Channel(
+            label, unit, microvolts_per(unit), ranges[:2], ranges[2:], samples, kind, fields
+        )
 
     def plain_copy(self, content: bytes, records: int, rows: Sequence[int]) -> bytes:
         """A file with only these channels, numbered and without units, and no subject or date."""
@@ -140,7 +143,7 @@ class Header:
             for row in rows:
                 channel, value = self.channels[row], b""
                 if name == "label":
-                    value = (channel.label if channel.label in ANNOTATIONS else str(row)).encode()
+                    value = str(row).encode()
                 elif name in (*_RANGES, "samples", "type"):
                     value = channel.fields[name]
                 parts.append(value.ljust(width, blank))

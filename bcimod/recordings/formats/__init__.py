@@ -1,0 +1,1 @@
+"""A reader for each format, with the modules that only it needs."""

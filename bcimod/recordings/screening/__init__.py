@@ -1,0 +1,1 @@
+"""What must not be counted: copies, repeated cues, and channels that are no signal."""
