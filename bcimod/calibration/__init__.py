@@ -77,7 +77,8 @@ def calibrate(
     Parameters
     ----------
     recordings : Recording or iterable of Recording
-        The calibration runs, in order of time and at one sampling rate.
+        The calibration runs, in order of time and at one sampling rate. A Raw or Epochs of MNE
+        serves as well. A trial that comes twice counts once.
     classes : mapping
         Each class's name, with the event or list of events that cues it, as in ``{"left": "T1",
         "right": "T2"}``. There may be 2 to 32 classes, with at least 5 trials each. With two, a
@@ -116,8 +117,9 @@ def calibrate(
         find_rule(rule)
     common, own, rates = _sort_options(name, options)
 
-    session = gather(as_recordings(recordings), parse_classes(classes), common.channels)
     window = WINDOWS[0] if own.window == "auto" else own.window
+    listed, cues = as_recordings(recordings), parse_classes(classes)
+    session = gather(listed, cues, common.channels, window, keep_bad=common.keep_bad)
     epoching = Epoching(*measure_levels(session), window, common.block_window)
     fitter = spec.make(epoching, own, rule, rates)
     warn_of_unused(unused_options(_given(options), own, rule, rates))
@@ -128,6 +130,7 @@ def calibrate(
     about = {
         "bcimod": bcimod.__version__,
         "window": fitted.epoching.window,
+        "signatures": session.signatures,
         "options": asdict(common) | asdict(own) | asdict(rates),
         "calibration": _summary(session, fitted)
         | _significance(validation.true, validation.predicted),
@@ -154,7 +157,7 @@ def _sort_options(pipeline: str, given: dict[str, Any]) -> tuple[CommonOptions, 
 
 
 def _summary(session: Session, fitted: FittedPipeline) -> dict[str, Any]:
-    found = np.bincount(session.labels)
+    found = np.array([session.found.get(name, 0) for name in session.cues])
     used = np.bincount(session.labels[fitted.trials], minlength=len(found))
     kept = fitted.epoching.session.ch_names
     return fitted.choices | {

@@ -41,6 +41,9 @@ class Levels:
     def entries(self, covariance: Floats | None = None) -> Entries:
         """Given the channels' `covariance`, a dead one can be estimated from the others."""
         covariance = np.diag(self.level) if covariance is None else covariance
+        # A ramp, such as a counter that a user has named, has no variance within the band.
+        silent = ~(covariance.diagonal() > MIN_LEVEL)
+        covariance = np.where(silent | silent[:, None], np.diag(self.level), covariance)
         size = np.sqrt(covariance.diagonal())
         correlation = covariance / np.outer(size, size) + RIDGE * np.eye(len(size))
         return {

@@ -9,7 +9,7 @@ import numpy as np
 from bcimod.calibration.epoching import Epoching
 from bcimod.calibration.session import MIN_TRIALS
 from bcimod.common.arrays import Floats, Indices
-from bcimod.common.options import Options, names, number, option
+from bcimod.common.options import Options, names, number, option, switch
 from bcimod.model.model_file import Entries
 
 # Every pipeline has these two options, and each has one flag.
@@ -27,7 +27,10 @@ WINDOW_SUMMARY = (
 @dataclass(frozen=True)
 class CommonOptions(Options):
     channels: tuple[str, ...] | None = option(
-        None, names, "The names of the channels to use. All are used unless some are named."
+        None, names, "The names of the channels to use. The default is all good EEG and MEG."
+    )
+    keep_bad: bool = option(
+        False, switch, "Whether to use the channels and trials that the recordings mark as bad."
     )
     block_window: float = option(
         1.0, number(0.01), "The seconds of signal from which each block's score is computed."

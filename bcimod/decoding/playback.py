@@ -1,5 +1,6 @@
 """Recordings played to a decoder as a host would play them."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ from bcimod.model import Model, require_model
 from bcimod.recordings import Recording
 from bcimod.recordings.channels import are_unnamed, key, locate
 from bcimod.recordings.cues import (
+    GDF_UNKNOWN_CLASS,
+    UNKNOWN_CLASS,
     Classes,
     Cues,
     describe_events,
@@ -28,6 +31,7 @@ from bcimod.recordings.cues import (
     spell_out,
 )
 from bcimod.recordings.runs import as_recordings
+from bcimod.recordings.screening.trials import CuedRun, count_known, without_copies
 
 # None, "labels", or the two shapes of Llera's simulated error signal.
 Feedback = str | tuple[float, float] | None
@@ -49,18 +53,19 @@ class Replay:
 
     Attributes
     ----------
-    labels : list of str
-        The class that was cued.
+    labels : list of str or None
+        The class that was cued, or None if the cue gave none.
     predicted : list of str or None
         The class that was decided, or None if there was no decision.
     scores : ndarray, shape (trials,)
         With two classes, the log odds of the second. With more, those of the winner over the
         runner-up.
     accuracy : float
-        The share of correct trials, from 0 to 1. One with no decision counts as wrong.
+        The share of correct trials, from 0 to 1, among those whose class is known. One with no
+        decision counts as wrong. NaN if no class is known.
     """
 
-    labels: list[str]
+    labels: list[str | None]
     predicted: list[str | None]
     scores: Floats
     accuracy: float
@@ -73,7 +78,7 @@ class Played:
     run: int
     end: int  # samples of the run played so far
     out: Output
-    labels: list[str]  # the cued class of each of `out.trials`
+    labels: list[str]  # the cued class of each of `out.trials`, or "" if it is unknown
 
 
 def replay(
@@ -94,7 +99,8 @@ def replay(
         The model to start from.
     recordings : Recording or iterable of Recording
         The runs, in order of time. Learning carries over from one to the next. Channels are
-        matched by name or, if they have no names and are as many as the model's, by position.
+        matched by name or, if they have no names and are as many as the model's, by position. A
+        Raw or Epochs of MNE serves as well. A copy of an earlier run is left out, with a warning.
     block : int, default 16
         The samples in each block. Trial decisions do not depend on it.
     clock : {"trial", "self-paced"}, default "trial"
@@ -106,7 +112,8 @@ def replay(
         The seed of the simulated error signal.
     classes : mapping, optional
         The events that cue the model's classes in these recordings, if they are not the model's
-        own, as in ``{"left": "TargetCode:1", "right": "TargetCode:2"}``.
+        own, as in ``{"left": "TargetCode:1", "right": "TargetCode:2"}``. The name "trial" is for
+        cues that give no class. Those are GDF's 783 and "trial" in recordings with no other cues.
 
     Returns
     -------
@@ -120,7 +127,33 @@ def replay(
     """
     require_model(model)
     decoder = Decoder(model, ch_names=model._needed, clock=clock)
-    result = summarise(play(decoder, model, recordings, block, feedback, seed, classes))
+    return replay_to(decoder, model, recordings, block, feedback, seed, classes)
+
+
+def replay_to(
+    target: Target,
+    model: Model,
+    recordings: Recording | Iterable[Recording],
+    block: int,
+    feedback: Feedback,
+    seed: int,
+    classes: Classes | None,
+) -> Replay:
+    """`replay` to a given decoder, with a warning if the result is no fair test."""
+    listed = as_recordings(recordings)
+    names = {name for recording in listed for _, name in recording.events}
+    unknown = sorted(names & {UNKNOWN_CLASS, GDF_UNKNOWN_CLASS})
+    if classes is None and unknown and not find_owners(model.cues, names):
+        warn(f"the cue {unknown[0]} gives no class, so there is no accuracy; --labels gives them")
+        classes = {UNKNOWN_CLASS: unknown}
+    runs = _prepare(model, listed, classes)
+    for place, run in enumerate(runs, 1):
+        if seen := count_known(run.cued, run.ch_names, model._about.get("signatures")):
+            warn(
+                f"{seen} trials of recording {place} were also in the calibration, "
+                "so the accuracy is too high"
+            )
+    result = summarise(_play(target, runs, block, feedback, seed))
     if notice := one_class_notice(zip(result.predicted, result.labels, strict=True)):
         warn(notice)
     return result
@@ -128,11 +161,12 @@ def replay(
 
 def summarise(blocks: Iterable[Played]) -> Replay:
     pairs = [pair for each in blocks for pair in zip(each.labels, each.out.trials, strict=True)]
+    correct = [label == trial.label for label, trial in pairs if label]
     return Replay(
-        [label for label, _ in pairs],
+        [label or None for label, _ in pairs],
         [trial.label for _, trial in pairs],
         np.array([trial.score for _, trial in pairs]),
-        sum(label == trial.label for label, trial in pairs) / len(pairs),
+        sum(correct) / len(correct) if correct else math.nan,
     )
 
 
@@ -155,20 +189,45 @@ def play(
     classes: Classes | None = None,
 ) -> Iterator[Played]:
     """Check all the recordings, then play them."""
+    return _play(target, _prepare(model, as_recordings(recordings), classes), block, feedback, seed)
+
+
+def _prepare(model: Model, recordings: list[Recording], classes: Classes | None) -> list["_Run"]:
+    """The runs to play. An exact copy of a trial counts once, unless one object is listed again."""
+    cues = model.cues if classes is None else _other_cues(model, classes, recordings)
+    distinct = list({id(recording): recording for recording in recordings}.values())
+    names = [_channel_names(model, recording) for recording in distinct]
+    cued = [
+        CuedRun.find(recording, locate(model._needed, own), cues)
+        for recording, own in zip(distinct, names, strict=True)
+    ]
+    runs = {
+        id(kept.recording): _Run(model, kept, own, is_copy=bool(run.trials) and not kept.trials)
+        for run, kept, own in zip(cued, without_copies(cued, exact=True), names, strict=True)
+    }
+    if not any(run.ends for run in runs.values()):
+        wanted = listing([event for events in cues.values() for event in events])
+        found = describe_events(recordings)
+        hint = "; --classes names other cues, and --labels gives classes" if classes is None else ""
+        raise Error(f"no whole trial is cued by {wanted}; found the events {found}{hint}")
+    clear = [seconds for run in cued for seconds in run.clear_seconds()]
+    if (usual := np.median(clear)) < model.window[1] - 0.5 / model.sfreq:
+        warn(
+            f"most trials meet a bad span, a pause or the end of their epoch after "
+            f"{max(usual, 0):g} s, but the model's window ends at {model.window[1]:g} s"
+        )
+    return [runs[id(recording)] for recording in recordings]
+
+
+def _play(
+    target: Target, runs: list["_Run"], block: int, feedback: Feedback, seed: int
+) -> Iterator[Played]:
     if not (isinstance(block, Integral) and block >= 1):
         raise Error(f"block must be a whole number of samples from 1 up, not {block!r}")
     respond = _responder(target, feedback, seed)
-    listed = as_recordings(recordings)
-    cues = model.cues if classes is None else _other_cues(model, classes, listed)
-    runs = [_Run(model, recording, cues) for recording in listed]
-    if not any(run.ends for run in runs):
-        wanted = listing([event for events in cues.values() for event in events])
-        hint = "; --classes names other cues" if classes is None else ""
-        raise Error(
-            f"no whole trial is cued by {wanted}; found the events {describe_events(listed)}{hint}"
-        )
-
     for index, run in enumerate(runs):
+        if run.is_copy:
+            continue
         target.new_run()
         samples = run.recording.data.shape[1]
         stops = np.r_[block:samples:block, samples]
@@ -181,7 +240,8 @@ def play(
             yield Played(index, stop, out, labels)
             if respond:
                 for trial, label in zip(out.trials, labels, strict=False):
-                    respond(trial.id, trial.label, label)
+                    if label:
+                        respond(trial.id, trial.label, label)
             start = stop
 
 
@@ -215,34 +275,35 @@ def _responder(
 
 def _other_cues(model: Model, classes: Classes, recordings: list[Recording]) -> Cues:
     cues = parse_cues(classes)
-    if unknown := [name for name in cues if name not in model.classes]:
+    if unknown := [name for name in cues if name not in (*model.classes, UNKNOWN_CLASS)]:
         raise Error(f"the model has no class {unknown[0]!r}; it has {listing(model.classes)}")
     return spell_out(cues, recordings)
 
 
-def _rows(model: Model, names: list[str]) -> list[int]:
-    """Where a recording has each channel that the model needs."""
+def _channel_names(model: Model, recording: Recording) -> Sequence[str]:
+    """A recording's names or, if it has none and as many channels as the model, the model's."""
+    Decoder(model, sfreq=recording.sfreq)  # refuses another rate
+    names = recording.ch_names
     by_name = set(map(key, model._needed)) <= set(map(key, names))
     if by_name or not are_unnamed(names) or len(names) != len(model.ch_names):
-        return locate(model._needed, names)
+        return names
     warn(f"the channels have no names, and are matched by position to {listing(model.ch_names)}")
-    return locate(model._needed, model.ch_names)
+    return model.ch_names
 
 
 class _Run:
     """A recording's channels and cues, as a model sees them."""
 
-    def __init__(self, model: Model, recording: Recording, cues: Cues) -> None:
-        Decoder(model, sfreq=recording.sfreq)  # refuses another rate
-        rows = _rows(model, recording.ch_names)
+    def __init__(
+        self, model: Model, cued: CuedRun, ch_names: Sequence[str], *, is_copy: bool
+    ) -> None:
+        recording, rows, trials = cued.recording, cued.rows, cued.trials
         self.rows = slice(None) if rows == list(range(len(recording.data))) else np.array(rows)
-        self.recording = recording
-        owner = find_owners(cues, (name for _, name in recording.events))
-        cued = [event for event in recording.events if event[1] in owner]
-        self.cues = [sample for sample, _ in cued]
-        self.labels = [owner[name] for _, name in cued]
+        self.recording, self.cued, self.ch_names, self.is_copy = recording, cued, ch_names, is_copy
         own_cues = model.cues  # the decoder knows no others
-        self.names = [own_cues[label][0] for label in self.labels]
+        self.cues = [sample for sample, _ in trials]
+        self.labels = [label if label in own_cues else "" for _, label in trials]
+        self.names = [own_cues[label][0] if label else UNKNOWN_CLASS for label in self.labels]
         delay = int(model._number("trial.end"))
         self.ends = [cue + delay for cue in self.cues if cue + delay <= recording.data.shape[1]]
 

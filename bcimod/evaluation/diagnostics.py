@@ -1,5 +1,6 @@
 """What a subject's data look like, whatever the method. Each function gives one part."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +23,7 @@ from bcimod.calibration.spatial import Covariances, trial_covariances
 from bcimod.common.arrays import TINY, Floats, Indices, Mask
 from bcimod.decoding.decoder import Decoder
 from bcimod.decoding.playback import play
-from bcimod.errors import Error
+from bcimod.errors import Error, Notice
 from bcimod.evaluation import Document, drift
 from bcimod.model import Model
 from bcimod.recordings import Recording
@@ -57,16 +58,6 @@ class Pooled:
         }
 
 
-def _pool(
-    train: list[Recording], test: list[Recording], cues: Cues, channels: Any, *windows: Any
-) -> Pooled:
-    session = gather(train + test, cues, channels)
-    first = sum(len(run.cues) for run in session.runs[: len(train)])
-    return Pooled(
-        Epoching(*measure_levels(session), *windows), np.arange(len(session.labels)) >= first
-    )
-
-
 def _cross_validate(pipeline: Pipeline, labels: Indices, seed: int) -> float:
     """Spüler's 5 x 10-fold accuracy. Shuffling both sessions together removes the drift."""
     trials = pipeline.healthy
@@ -89,6 +80,15 @@ class Diagnostics:
     options: Mapping[str, Any]  # of the pipeline whose features are examined
     seed: int
 
+    def _pool(self, channels: Any, window: tuple[float, float], block_window: float) -> Pooled:
+        keep_bad = bool(self.options.get("keep_bad"))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Notice)  # the calibration has said what it leaves out
+            session = gather(self.train + self.test, self.cues, channels, window, keep_bad=keep_bad)
+        first = sum(len(run.cues) for run in session.runs if run.source < len(self.train))
+        epoching = Epoching(*measure_levels(session), window, block_window)
+        return Pooled(epoching, np.arange(len(session.labels)) >= first)
+
 
 class CspDiagnostics(Diagnostics):
     """Diagnostics in the features, band and window of the static classifier."""
@@ -103,7 +103,7 @@ class CspDiagnostics(Diagnostics):
     def pooled(self) -> Pooled:
         model = self.model
         block_window = model._number("block.span") / model.sfreq
-        return _pool(self.train, self.test, self.cues, model._needed, model.window, block_window)
+        return self._pool(model._needed, model.window, block_window)
 
     @cached_property
     def covariances(self) -> Covariances:
@@ -200,8 +200,7 @@ class ArDiagnostics(Diagnostics):
     @cached_property
     def pooled(self) -> Pooled:
         common, own, _ = _sort_options("ar", dict(self.options))
-        windows = (own.window, common.block_window)
-        return _pool(self.train, self.test, self.cues, common.channels, *windows)
+        return self._pool(common.channels, own.window, common.block_window)
 
     def _pipeline(self, normaliser: str) -> Ar:
         options = {key: v for key, v in self.options.items() if key not in _OF_THE_NORMALISER}

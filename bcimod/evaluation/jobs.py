@@ -17,7 +17,7 @@ from bcimod.evaluation.diagnostics import ArDiagnostics, CspDiagnostics
 from bcimod.evaluation.measures import measure
 from bcimod.evaluation.methods import NORMALIZER, OPTIMAL_BIAS, STATIC, Method
 from bcimod.evaluation.removal import removal_curve, with_only
-from bcimod.evaluation.subjects import Source, Subject
+from bcimod.evaluation.subjects import Subject
 from bcimod.evaluation.trace import Trace, follow
 from bcimod.evaluation.workers import Failure, attempt
 from bcimod.recordings import Recording
@@ -50,10 +50,7 @@ Work = Callable[[Recordings, Method, Protocol], Findings]
 
 @lru_cache(maxsize=1)
 def _read(subject: Subject, token: str) -> Recordings | Failure:
-    def read(sources: tuple[Source, ...]) -> list[Recording]:
-        return [bcimod.read(each) if isinstance(each, str) else each for each in sources]
-
-    return attempt(lambda: (read(subject.train), read(subject.test)))
+    return attempt(subject.read)
 
 
 def run(work: Work, subject: Subject, method: Method, protocol: Protocol) -> Findings:

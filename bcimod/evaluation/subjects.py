@@ -2,13 +2,17 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from types import MappingProxyType
+from typing import Any
 
-from bcimod.errors import Error
+from bcimod.errors import Error, warn
 from bcimod.recordings import Recording
 from bcimod.recordings.paths import expand, matches, natural_order
+from bcimod.recordings.runs import FILE_OPTIONS, read_once, require_own_files
+from bcimod.recordings.screening.copies import share_in
 
 PLACEHOLDER = "{subject}"
 
@@ -21,10 +25,31 @@ class Subject:
     train: tuple[Source, ...] = ()
     test: tuple[Source, ...] = ()
     problem: str | None = None  # why it cannot be evaluated
+    reading: tuple[tuple[str, Any], ...] = ()  # the options of `read`
+
+    def read(self) -> tuple[list[Recording], list[Recording]]:
+        """The recordings to train and to test on, each of them once."""
+        options = dict(self.reading)
+        require_own_files(options, len(self.train + self.test))
+        train, test = (
+            [each for each in sources if isinstance(each, Recording)]
+            + list(read_once([each for each in sources if isinstance(each, str)], options).values())
+            for sources in (self.train, self.test)
+        )
+        for number, recording in enumerate(test, 1):
+            if any(share_in(recording, other) > 0 for other in train):
+                warn(
+                    f"trials of test recording {number} were also in the calibration, "
+                    "so the accuracy is too high"
+                )
+        return train, test
 
 
 def find_subjects(
-    train: Sequence[str], test: Sequence[str], names: Sequence[str] | None = None
+    train: Sequence[str],
+    test: Sequence[str],
+    names: Sequence[str] | None = None,
+    reading: Mapping[str, Any] = MappingProxyType({}),
 ) -> list[Subject]:
     """The subjects called `names`, or else all that the paths' placeholder matches."""
     templates = [path for path in (*train, *test) if PLACEHOLDER in path]
@@ -36,23 +61,33 @@ def find_subjects(
         names = sorted({name for each in templates for name in _names(each)}, key=natural_order)
         if not names:
             raise Error(f"no file matches {templates[0]}")
-    return [_subject(name, train, test) for name in dict.fromkeys(names)]
+    return [_subject(name, train, test, reading) for name in dict.fromkeys(names)]
 
 
-def _subject(name: str, train: Sequence[str], test: Sequence[str]) -> Subject:
+def _subject(
+    name: str, train: Sequence[str], test: Sequence[str], reading: Mapping[str, Any]
+) -> Subject:
     try:
         first, second = (
             tuple(map(os.path.abspath, expand(path.replace(PLACEHOLDER, name) for path in paths)))
             for paths in (train, test)
         )
-        seen: set[str] = set()
-        for file in first + second:
-            if (real := os.path.normcase(os.path.realpath(file))) in seen:
-                raise Error(f"{file} is given twice; a recording serves once, to train or to test")
-            seen.add(real)
+        trained = set(map(_real_path, first))
+        if both := [file for file in second if _real_path(file) in trained]:
+            raise Error(f"{both[0]} is given twice; a recording serves once, to train or to test")
     except Error as error:
         return Subject(name, problem=str(error))
-    return Subject(name, first, second)
+    own = {
+        option: os.path.abspath(value.replace(PLACEHOLDER, name))
+        if option in FILE_OPTIONS
+        else value
+        for option, value in reading.items()
+    }
+    return Subject(name, first, second, reading=tuple(own.items()))
+
+
+def _real_path(file: str) -> str:
+    return os.path.normcase(os.path.realpath(file))
 
 
 def _names(template: str) -> list[str]:
