@@ -4,7 +4,7 @@ import argparse
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import Field, fields
+from dataclasses import Field, asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from bcimod.calibration import OPTION_KINDS
 from bcimod.common.docstrings import describe_defaults
 from bcimod.common.files import read_bytes
 from bcimod.errors import Error
+from bcimod.recordings.reading.given import Given
 
 
 def add_classes(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
@@ -37,6 +38,26 @@ def given_classes(args: argparse.Namespace) -> dict[str, list[str]]:
             )
         classes[name].append(event)
     return dict(classes)
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """A flag for each option of `read`."""
+    group = parser.add_argument_group("reading options", "These give what a file lacks.")
+    for each in fields(Given):
+        group.add_argument(
+            f"--{each.name.replace('_', '-')}",
+            dest=f"read_{each.name}",
+            type=float if each.name in ("cut", "sfreq") else str,
+            metavar="FILE" if each.name in ("events", "labels") else "VALUE",
+            help=each.metadata["summary"],
+        )
+
+
+def given_reading(args: argparse.Namespace) -> dict[str, Any]:
+    """The options of `read`, checked."""
+    values = {each.name: getattr(args, f"read_{each.name}") for each in fields(Given)}
+    values["ch_names"] = values["ch_names"] and values["ch_names"].split(",")
+    return {name: value for name, value in asdict(Given(**values)).items() if value is not None}
 
 
 def _option_fields() -> Iterator["Field[Any]"]:

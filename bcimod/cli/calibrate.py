@@ -8,6 +8,7 @@ from bcimod.calibration import PIPELINES
 from bcimod.classifiers.rules import RULES
 from bcimod.cli import arguments
 from bcimod.recordings.paths import expand
+from bcimod.recordings.runs import read_once
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,14 +20,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--adapt", metavar="RULE", help=", ".join(RULES))
     parser.add_argument("--json", action="store_true", help="report as JSON")
+    arguments.add_reading(parser)
     arguments.add_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     classes, files = arguments.given_classes(args), expand(args.files)
-    arguments.check_output(args.output, files)
+    reading = arguments.given_reading(args)
+    arguments.check_output(args.output, [*files, args.read_events or "", args.read_labels or ""])
     options = arguments.given_options(args)
-    recordings = [bcimod.read(path) for path in files]
+    recordings = list(read_once(files, reading).values())
     model = bcimod.calibrate(
         recordings, classes, pipeline=args.pipeline, adapt=args.adapt, **options
     )

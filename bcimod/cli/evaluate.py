@@ -61,6 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--jobs", type=_jobs, default=1, metavar="N", help="processes; -1 for one a core (1)"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    arguments.add_reading(parser)
     arguments.add_options(parser)
 
 
@@ -131,7 +132,7 @@ def run(args: argparse.Namespace) -> int:
     if args.reference not in (names := [*BASELINES, *(method.name for method in methods)]):
         raise Error(f"the reference {args.reference} is not among {listing(names, len(names))}")
     protocol = Protocol(parse_classes(arguments.given_classes(args)), args.block, args.seed)
-    subjects = find_subjects(args.train, args.test, args.subjects)
+    subjects = find_subjects(args.train, args.test, args.subjects, arguments.given_reading(args))
     if args.report is not None:
         files = [str(file) for each in subjects for file in (*each.train, *each.test)]
         arguments.check_output(args.report, files)

@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 
 import bcimod
+from bcimod.cli import arguments
+from bcimod.errors import listing
 from bcimod.model.model_file import MAGIC
 from bcimod.recordings.paths import expand, natural_order
 from bcimod.recordings.stimulations import stimulation_name
 
 _MOST_EVENT_NAMES = 60  # in text; the JSON has them all
+_MOST_SPANS = 8
 _LABEL_WIDTH, _LINE_WIDTH = 13, 100
 
 _Facts = dict[str, Any]
@@ -24,6 +27,7 @@ _Rows = list[tuple[str, str]]
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="+", metavar="FILE", help="recordings or models")
     parser.add_argument("--json", action="store_true", help="report as JSON, a line for each file")
+    arguments.add_reading(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -38,7 +42,8 @@ def _show(file: str, args: argparse.Namespace) -> None:
     if _is_model(Path(file)):
         facts, describe = _model_facts(bcimod.load(file)), _model_rows
     else:
-        facts, describe = _recording_facts(bcimod.read(file)), _recording_rows
+        recording = bcimod.read(file, **arguments.given_reading(args))
+        facts, describe = _recording_facts(recording), _recording_rows
     if args.json:
         print(json.dumps({"file": file} | facts))
         return
@@ -73,6 +78,8 @@ def _recording_facts(recording: bcimod.Recording) -> _Facts:
         "samples": samples,
         "duration": samples / recording.sfreq,
         "missing_samples": int((~np.isfinite(recording.data)).any(axis=0).sum()),
+        "bad_channels": recording.bad_channels,
+        "bad_spans": recording.bad_spans,
         "events": {name: counts[name] for name in sorted(counts, key=natural_order)},
     }
 
@@ -81,6 +88,13 @@ def _recording_rows(facts: _Facts) -> _Rows:
     rows = [("Duration", f"{facts['duration']:.1f} s ({facts['samples']} samples)")]
     if missing := facts["missing_samples"]:
         rows.append(("Missing", f"{missing} samples, on one channel or more"))
+    if names := facts["bad_channels"]:
+        rows.append(("Bad channels", _wrapped(", ".join(names))))
+    if spans := [
+        (start / facts["sfreq"], stop / facts["sfreq"]) for start, stop in facts["bad_spans"]
+    ]:
+        times = listing([f"{start:.2f}-{stop:.2f} s" for start, stop in spans], _MOST_SPANS)
+        rows.append(("Bad spans", _wrapped(f"{len(spans)}: {times}")))
     events = list(facts["events"].items())
     width = len(str(max(facts["events"].values(), default=0)))
     lines = [f"{count:{width}} x {_one_line(name)}" for name, count in events[:_MOST_EVENT_NAMES]]

@@ -15,7 +15,7 @@ _CLOSED_PIPE = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errn
 def say(kind: str, message: object) -> None:
     """Tell the user in one line, if anyone is still reading."""
     try:
-        print(f"bcimod: {kind}:", *str(message).split(), file=sys.stderr, flush=True)
+        print(f"bcimod: {kind}:", *str(message).splitlines(), file=sys.stderr, flush=True)
     except OSError:
         _discard(sys.stderr)
 

@@ -2,12 +2,14 @@
 
 import argparse
 import json
+import math
 
 import bcimod
 from bcimod.cli import arguments
 from bcimod.decoding.decoder import CLOCKS
-from bcimod.decoding.playback import Replay, play, summarise
+from bcimod.decoding.playback import Replay, replay_to
 from bcimod.recordings.paths import expand
+from bcimod.recordings.runs import read_once
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=0, help="of the simulated error signal (0)")
     parser.add_argument("--json", action="store_true", help="report as JSON")
+    arguments.add_reading(parser)
 
 
 def feedback(text: str) -> str | tuple[float, ...]:
@@ -34,7 +37,7 @@ def feedback(text: str) -> str | tuple[float, ...]:
 
 def run(args: argparse.Namespace) -> int:
     model = bcimod.load(args.model)
-    recordings = [bcimod.read(path) for path in expand(args.files)]
+    recordings = list(read_once(expand(args.files), arguments.given_reading(args)).values())
     how = {"block": args.block, "feedback": args.feedback, "seed": args.seed}
     how["classes"] = args.classes and arguments.given_classes(args)
     if args.connect is None:
@@ -45,18 +48,22 @@ def run(args: argparse.Namespace) -> int:
         ) as client:
             if client.info.identity != model._identity:
                 raise bcimod.Error(f"{args.connect} serves another model than {args.model}")
-            result = summarise(play(client, model, recordings, **how))
+            result = replay_to(client, model, recordings, **how)
     if args.json:
-        print(json.dumps(vars(result) | {"scores": result.scores.tolist()}))
+        accuracy = None if math.isnan(result.accuracy) else result.accuracy
+        print(json.dumps(vars(result) | {"scores": result.scores.tolist(), "accuracy": accuracy}))
     else:
         _show(result, model.classes)
     return 0
 
 
 def _show(result: Replay, classes: tuple[str, ...]) -> None:
-    pairs = list(zip(result.labels, result.predicted, strict=True))
-    print(f"Accuracy: {result.accuracy:.1%} of {len(pairs)} trials")
-    for name in classes:
-        print(f"  {name}: {pairs.count((name, name))} of {result.labels.count(name)}")
-    if undecided := result.predicted.count(None):
+    trials = list(zip(result.labels, result.predicted, strict=True))
+    if unlabelled := [decided or "none" for label, decided in trials if label is None]:
+        print(f"Decisions in {len(unlabelled)} trials of unknown class: {', '.join(unlabelled)}")
+    if pairs := [(label, decided) for label, decided in trials if label is not None]:
+        print(f"Accuracy: {result.accuracy:.1%} of {len(pairs)} trials")
+        for name in classes:
+            print(f"  {name}: {pairs.count((name, name))} of {result.labels.count(name)}")
+    if undecided := sum(decided is None for _, decided in pairs):
         print(f"{undecided} had no usable signal, and count as wrong")
