@@ -2,9 +2,11 @@
 #ifndef BCIMOD_HPP
 #define BCIMOD_HPP
 
+#include <cerrno>
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <system_error>
 #include <vector>
 
 #include "bcimod.h"
@@ -18,6 +20,9 @@ public:
     bcimod_status status() const noexcept { return status_; }
 
 private:
+    friend class Decoder;
+    Error(const std::string &text, bcimod_status code) : std::runtime_error(text), status_(code) {}
+
     bcimod_status status_;
 };
 
@@ -39,7 +44,7 @@ class Decoder {
 public:
     explicit Decoder(const std::string &path) {
         bcimod_decoder *opened;
-        check(bcimod_open(path.c_str(), &opened));
+        check_file(bcimod_open(path.c_str(), &opened), "open", path);
         handle_.reset(opened);
     }
     Decoder(const void *model, size_t size) {
@@ -118,7 +123,9 @@ public:
     void resume() { check(bcimod_resume(get())); }
     void new_run() { check(bcimod_new_run(get())); }
     void reset() { check(bcimod_reset(get())); }
-    void save(const std::string &path) const { check(bcimod_save(get(), path.c_str())); }
+    void save(const std::string &path) const {
+        check_file(bcimod_save(get(), path.c_str()), "write", path);
+    }
     std::vector<unsigned char> state() const {
         std::vector<unsigned char> model(info().state_size);
         check(bcimod_save_memory(get(), model.data(), model.size()));
@@ -133,6 +140,14 @@ private:
     Decoder() {}
     void check(bcimod_status status) const {
         if (status != BCIMOD_OK) throw Error(status, get());
+    }
+    static void check_file(bcimod_status status, const char *verb, const std::string &path) {
+        if (status == BCIMOD_OK) return;
+        const int number = errno;
+        const std::string cause = status == BCIMOD_ERROR_FILE
+                                      ? std::generic_category().message(number)
+                                      : bcimod_error_text(nullptr, status);
+        throw Error(std::string("cannot ") + verb + " " + path + ": " + cause, status);
     }
 
     std::unique_ptr<bcimod_decoder, Close> handle_;

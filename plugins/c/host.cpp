@@ -27,17 +27,16 @@ int main(int argc, char **argv) {
         return 2;
     }
     std::cout.precision(17);
-    const char *subject = argv[1];
     try {
-        bcimod::Decoder decoder(subject);
+        bcimod::Decoder decoder(argv[1]);
         for (int i = 3; i < argc; i++) {
-            recording run = recording_read(subject = argv[i]);
+            recording run = recording_read(argv[i]);
             std::unique_ptr<recording, void (*)(recording *)> owner(&run, recording_free);
             play(decoder, run);
         }
-        decoder.save(subject = argv[2]);
+        decoder.save(argv[2]);
     } catch (const bcimod::Error &error) {
-        std::cerr << subject << ": " << error.what() << '\n';
+        std::cerr << error.what() << '\n';
         return 2;
     }
     return 0;

@@ -14,13 +14,30 @@ static bcimod_status thrown(Call call) {
     return BCIMOD_OK;
 }
 
+template <class Call>
+static std::string message(Call call) {
+    try {
+        call();
+    } catch (const bcimod::Error &error) {
+        return error.what();
+    }
+    return "";
+}
+
 int main(int argc, char **argv) {
     EXPECT(argc == 3);
     recording run = recording_read(argv[2]);
     const bcimod_block whole = recording_block(&run, 0, run.samples);
     REFUSED(FILE, thrown([] { bcimod::Decoder absent("no/such/model"); }));
+    EXPECT(message([] { bcimod::Decoder absent("no/such/model"); }) ==
+           "cannot open no/such/model: No such file or directory");
+    EXPECT(message([&] { bcimod::Decoder text(argv[2]); }) ==
+           std::string("cannot open ") + argv[2] + ": " +
+               bcimod_error_text(nullptr, BCIMOD_ERROR_NOT_A_MODEL));
 
     bcimod::Decoder decoder(argv[1]);
+    EXPECT(message([&] { decoder.save("no/such/model"); }) ==
+           "cannot write no/such/model: No such file or directory");
     const std::vector<unsigned char> fresh = decoder.state();
     REFUSED(TRUNCATED, thrown([&] { bcimod::Decoder cut(fresh.data(), fresh.size() - 1); }));
     REFUSED(SIZE, thrown([&] { decoder.set_input(run.sfreq, {}); }));
