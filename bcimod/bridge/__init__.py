@@ -1,6 +1,6 @@
 """The decoder over ZeroMQ. docs/protocol.md describes the messages.
 
 A host's call goes through `client`, `session` and `connection`. In the other process, `server`
-owns the socket, `service` answers requests, `streams` holds a decoder per client and `store` keeps
-what they learn.
+owns the socket, `service` answers requests, `decode` handles those with signal, `streams` holds a
+decoder per client and `store` keeps what they learn.
 """

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
-from bcimod.bridge.protocol import Message
+from bcimod.bridge.protocol import Message, Refusal
 from bcimod.common.files import PathLike
 from bcimod.errors import Error
 
@@ -45,6 +45,20 @@ class StateFolder:
     def checkpoint(self, name: str) -> Path:
         # The prefix keeps a stream named "con" or "nul" from being a device on Windows.
         return self.path / f"stream-{name}.{self._model}.bcimod"
+
+    def read(self, name: str) -> bytes | None:
+        """A checkpoint's file, or None if there is none. One that may yet be read is a refusal."""
+        path = self.checkpoint(name)
+        try:
+            return path.read_bytes()
+        except OSError as error:
+            # The whole folder is missing while a network drive or a memory stick is away.
+            if isinstance(error, FileNotFoundError) and (
+                not self._lock or os.path.isdir(self.path)
+            ):
+                return None
+            message = f"cannot read {path}: {error.strerror}; stream {name} is left as it is"
+            raise Refusal("busy", message) from error
 
     def would_overwrite(self, path: PathLike) -> bool:
         """Whether `path` is a checkpoint that this server may replace."""

@@ -24,11 +24,12 @@ Message = dict[str, Any]
 T = TypeVar("T")
 
 _BIN_MARKERS = range(0xC4, 0xC7)
-_INT_MARKERS = {*range(0x80), *range(0xCC, 0xD4)}
+_TEXT_MARKERS = {*range(0xA0, 0xC0), *range(0xD9, 0xDC)}
+_NUMBER_MARKERS = {*range(0x80), *range(0xCA, 0xD4)}
 _UNPACK_ERRORS = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
 _NOUNS = {
     bool: "true or false",
-    bytes: "bytes",
+    bytes: "bytes (a MessagePack bin, not a str or an array)",
     dict: "a map",
     float: "a number",
     int: "an integer",
@@ -54,7 +55,19 @@ def parse(frame: bytes) -> Message:
         # One byte can unpack to a 64-byte object, so measure a long request before building it.
         if len(frame) > MAX_HEADER and len(frame) - _data_size(frame) > MAX_HEADER:
             raise Refusal("limit", f"a request may hold {MAX_HEADER} bytes besides its samples")
-        request = msgpack.unpackb(frame, max_array_len=MAX_ITEMS, max_map_len=MAX_ITEMS)
+        try:
+            request = msgpack.unpackb(frame, max_array_len=MAX_ITEMS, max_map_len=MAX_ITEMS)
+        except UnicodeDecodeError:
+            _data_size(frame)  # the usual cause, which it names
+            raise Refusal("bad_request", "all text must be in UTF-8") from None
+        except ValueError:  # perhaps only a key that is not text, and so is none of ours
+            request = msgpack.unpackb(
+                frame,
+                max_array_len=MAX_ITEMS,
+                max_map_len=MAX_ITEMS,
+                strict_map_key=False,
+                object_pairs_hook=lambda pairs: {k: v for k, v in pairs if type(k) is str},
+            )
     except Refusal:
         raise
     except _UNPACK_ERRORS as error:
@@ -72,17 +85,18 @@ def find_seq(frame: bytes) -> int | None:
     """The number of a request, if it can be read without unpacking the rest."""
     with contextlib.suppress(*_UNPACK_ERRORS):
         reader, marker = _seek(frame, "seq")
-        if marker in _INT_MARKERS:
-            seq: int = reader.unpack()
-            return seq if 0 <= seq <= MAX_COUNT else None
+        if marker in _NUMBER_MARKERS:
+            return count("seq", reader.unpack(), MAX_COUNT)
     return None
 
 
 def optional(request: Message, key: str, kind: type[T]) -> T | None:
-    """The value of `key`, or None if it is absent or nil. An integer will do for a float."""
+    """The value of `key`, or None if it is absent or nil. A whole number may be of either type."""
     value: Any = request.get(key)
     if kind is float and type(value) is int:
         value = float(value)
+    elif kind is int:
+        value = whole(value)
     if value is None or type(value) is kind:
         return value
     raise wrong(key, kind)
@@ -95,12 +109,26 @@ def required(request: Message, key: str, kind: type[T]) -> T:
     return value
 
 
+def whole(value: object) -> object:
+    """An integer in place of a float that is one, since MATLAB and others have only floats."""
+    return int(value) if type(value) is float and value.is_integer() else value
+
+
+def count(key: str, value: object, most: int) -> int:
+    """The `value` of `key`, which must be an integer from 0 to `most`."""
+    value = whole(value)
+    if type(value) is not int or not 0 <= value <= most:
+        raise Refusal("bad_request", f"{key} must be an integer from 0 to {most}")
+    return value
+
+
+def optional_count(request: Message, key: str, most: int) -> int | None:
+    value = request.get(key)
+    return None if value is None else count(key, value, most)
+
+
 def wrong(key: str, kind: type) -> Refusal:
     return Refusal("bad_request", f"{key} must be {_NOUNS[kind]}")
-
-
-def out_of_range(key: str, most: int) -> Refusal:
-    return Refusal("bad_request", f"{key} must be an integer from 0 to {most}")
 
 
 def _seek(frame: bytes, key: str) -> tuple[Any, int]:
@@ -120,6 +148,8 @@ def _seek(frame: bytes, key: str) -> tuple[Any, int]:
 
 def _data_size(frame: bytes) -> int:
     reader, marker = _seek(frame, "data")
+    if marker in _TEXT_MARKERS:
+        raise wrong("data", bytes)
     if marker not in _BIN_MARKERS:
         return 0
     start = reader.tell()

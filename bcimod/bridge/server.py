@@ -15,7 +15,6 @@ _MAX_ENVELOPE = 5  # the peer's identity, and up to four frames of its own
 _MAX_ENVELOPE_FRAME = 255
 _TICK_MS = 100  # how soon an idle server sees that it should stop
 _MORE = int(zmq.SNDMORE)
-_HAS_MORE = int(zmq.RCVMORE)
 
 
 class Server:
@@ -48,29 +47,27 @@ class Server:
         self._running = False
 
     def run(self, service: Service) -> None:
-        # Plain bytes, frame by frame: pyzmq's multipart calls and its Frame objects each cost more
-        # than decoding a block does.
-        receive, send, option = self._socket.recv, self._socket.send, self._socket.get
+        # pyzmq's multipart calls, and asking the socket whether more follows, each cost more than
+        # decoding a block does. A `Frame` has that answer ready.
+        receive, send = self._socket.recv, self._socket.send
         while self._running:
             try:
                 envelope = [receive()]
             except zmq.Again:
                 service.settle()
                 continue
-            frame = receive()
-            # Asking whether more follows is slow too, and a block is too long to be an envelope.
-            while len(frame) <= _MAX_ENVELOPE_FRAME and option(_HAS_MORE):
-                if len(envelope) == _MAX_ENVELOPE:
-                    frame = b""
-                    break
-                envelope.append(frame)
-                frame = receive()
-            reply = service.answer(frame)
+            frame = receive(copy=False)
+            while (
+                frame.more and len(frame) <= _MAX_ENVELOPE_FRAME and len(envelope) < _MAX_ENVELOPE
+            ):
+                envelope.append(frame.bytes)
+                frame = receive(copy=False)
+            reply = service.answer(b"" if frame.more else frame.bytes)
             for part in envelope:
                 send(part, _MORE)
             send(reply)
-            while option(_HAS_MORE):
-                receive()
+            while frame.more:  # ZeroMQ cannot skip the rest of a message
+                frame = receive(copy=False)
             service.settle()
 
 

@@ -2,35 +2,34 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 import msgpack
-import numpy as np
 
 import bcimod
-from bcimod.bridge import protocol
+from bcimod.bridge import decode, protocol
 from bcimod.bridge.protocol import (
     MAX_COUNT,
     Message,
     Refusal,
+    count,
     optional,
-    out_of_range,
+    optional_count,
     required,
     wrong,
 )
 from bcimod.bridge.store import Store
-from bcimod.bridge.streams import IDLE, Settings, Stream, Streams, alert, stream_name
+from bcimod.bridge.streams import IDLE, Reopening, Settings, Stream, Streams, alert, stream_name
 from bcimod.bridge.watch import Watch
 from bcimod.classifiers.one_class import OneClassWatch
-from bcimod.common.blocks import Events, as_events
 from bcimod.decoding.decoder import CONTROL_GAIN, CONTROL_SMOOTHING
-from bcimod.decoding.results import Trial
 from bcimod.errors import Error
 from bcimod.model import Model
 
-_DTYPES: dict[str, np.dtype[Any]] = {"float32": np.dtype("<f4"), "float64": np.dtype("<f8")}
 _TIDY_PERIOD = 0.5
 _MAX_MESSAGE = 1000
+_RESET_WAIT = 1.5  # seconds that a reset, and so every stream, may wait for the disk
+# A retry has the same values under these keys. Other keys may be the client's own.
+_CONTENT = ("op", "data", "error", "label", "trial", "event", "sample")
 
 
 class Service:
@@ -50,13 +49,12 @@ class Service:
         self._clock = clock
         self._pack: Callable[[Message], bytes] = msgpack.Packer().pack
         self._due: Stream | None = None  # wants a checkpoint, once its reply has gone
-        self._records: list[Message] = []
         self._next_tidy = 0.0
         self._trouble: str | None = None
         # These act on a stream, and so must act only once however often they are sent.
         self._changes: dict[str, Callable[[Stream, Message], Message]] = {
             "block": self._block,
-            "cue": self._cue,
+            "cue": decode.cue,
             "feedback": self._feedback,
             "pause": self._pause,
             "resume": self._pause,
@@ -90,12 +88,9 @@ class Service:
         if self._watch.active:
             self._watch.settle(now)
         if self._due:
-            self._watch.record(self._due, self._records)
-            for record in self._records:
-                if "notice" in record:
-                    alert(f"stream {record['stream'] or record['client']!r}: {record['notice']}")
-            self._streams.save(self._due, self._records, now)
-            self._due, self._records = None, []
+            self._watch.record(self._due, self._due.records)
+            self._streams.save(self._due, now)
+            self._due = None
         if now >= self._next_tidy:
             self._next_tidy = now + _TIDY_PERIOD
             self._streams.tidy(now)
@@ -115,7 +110,7 @@ class Service:
         # What every block passes through is checked inline, since a call per field is slow.
         seq, op, client = request.get("seq"), request.get("op"), request.get("client")
         if type(seq) is not int or not 0 <= seq <= MAX_COUNT:
-            raise out_of_range("seq", MAX_COUNT)
+            seq = request["seq"] = count("seq", seq, MAX_COUNT)
         if type(op) is not str:
             raise wrong("op", str)
         change = self._changes.get(op)
@@ -124,15 +119,18 @@ class Service:
                 raise Refusal("unknown_op", f"this server has no operation {op!r}")
             return self._pack({"seq": seq, **self._repeatable[op](request)})
         stream = self._stream(client)
-        if seq > stream.seq:
-            reply = change(stream, request)
-            reply["seq"] = seq
-            if self._store.trouble is not stream.trouble:
-                stream.trouble = self._store.trouble
-                reply.setdefault("notices", []).append(_disk_notice(stream.trouble))
-            stream.seq, stream.reply = seq, self._pack(reply)
-        elif seq < stream.seq:
-            raise Refusal("stale", f"request {seq} came after request {stream.seq}")
+        if seq <= stream.seq:
+            return _answer_again(stream, request)
+        reply = change(stream, request)
+        reply["seq"] = seq
+        if self._store.trouble is not stream.trouble:
+            stream.trouble = self._store.trouble
+            stream.untold.append(_disk_notice(stream.trouble))
+        if stream.untold:
+            reply["notices"], stream.untold = stream.untold, []
+        if stream.records:
+            self._due = stream
+        stream.seq, stream.request, stream.reply = seq, request, self._pack(reply)
         return stream.reply
 
     def _find(self, client: str | None) -> Stream | None:
@@ -159,20 +157,27 @@ class Service:
             raise Refusal("bad_request", f"client must have 1 to {protocol.MAX_TOKEN} characters")
         settings = _settings(request)
         paused = optional(request, "paused", bool)
-        next_trial = None
+        seen = None
         if (reopen := optional(request, "reopen", dict)) is not None:
-            next_trial = required(reopen, "next_trial", int)
-            if not 0 <= next_trial <= protocol.MAX_TRIAL:
-                raise out_of_range("next_trial", protocol.MAX_TRIAL)
+            seen = Reopening(
+                count("next_trial", reopen.get("next_trial"), protocol.MAX_TRIAL),
+                optional_count(reopen, "last_change", MAX_COUNT),
+            )
             if required(reopen, "identity", str) != self._model._identity:
                 raise Refusal("other_model", "the server was restarted with another model")
         stream = self._find(client)
         if stream is None:
-            stream = self._streams.open(client, settings, next_trial, self._clock())
+            stream = self._streams.open(client, settings, seen, self._clock())
         elif stream.settings != settings:
             raise Error("this client already has a stream with other settings")
         stream.set_paused(bool(paused))
-        return self._status(request) | {"notices": stream.notices}
+        notices = list(stream.notices)
+        if seen is None and request["seq"] <= stream.seq:
+            notices.append(
+                f"this client's stream is still open, and refuses any seq up to {stream.seq}; "
+                "count on from there, or make up a new token"
+            )
+        return self._status(request) | {"notices": notices}
 
     def _status(self, request: Message) -> Message:
         model = self._model
@@ -197,7 +202,7 @@ class Service:
             and {
                 "name": stream.settings.name,
                 "resumed": stream.resumed,
-                "paused": not stream.decoder.learning,
+                "paused": stream.paused,
                 "next_trial": stream.decoder._next_trial,
                 "supervised": stream.settings.supervised,
                 "control_gain": stream.settings.control_gain,
@@ -216,61 +221,10 @@ class Service:
         return {}
 
     def _block(self, stream: Stream, request: Message) -> Message:
-        block = _samples(request, stream.channels)
-        events = _events(request) if "events" in request else ()
-        start = request.get("start")
-        if start is not None and (type(start) is not int or not 0 <= start <= MAX_COUNT):
-            raise out_of_range("start", MAX_COUNT)
-        first_trial = _first_trial(request) if events else None
-        lost = 0 if start is None or stream.samples == 0 else start - stream.samples - stream.shift
-        in_gap = _mark_gap(stream, lost, block, events) if lost > 0 else []
-        if first_trial is not None:
-            as_events(events, block.shape[1])  # a block that will be refused must renumber nothing
-            stream.decoder._number_next_cue(first_trial)
-        out = stream.decoder.process(block, events)
-        if start is not None:
-            stream.shift = start - stream.samples
-        stream.samples += request["samples"]
+        reply = decode.block(stream, request)
         if self._watch.active:
             self._watch.decoded = stream, request["samples"]
-        trials, notices = [], []
-        for trial in in_gap + out.trials:
-            decision = {
-                "id": trial.id,
-                "sample": trial.sample + stream.shift,
-                "score": trial.score,
-                "proba": trial._listed(),
-                "label": trial.label,
-                "ok": trial.ok,
-                "cue": trial.cue,
-            }
-            trials.append(decision)
-            context: Message = {"flags": out.flags, "paused": not stream.decoder.learning}
-            if notice := stream.one_class.add(trial.label, trial.cue):
-                notices.append(notice)
-                context["notice"] = notice
-            self._record(stream, "trial", decision | context)
-        reply: Message = {
-            "score": out.score,
-            "proba": out._listed(),
-            "label": out.label,
-            "ok": out.ok,
-            "flags": out.flags,
-            "trials": trials,
-            "control": out._control_list(),
-        }
-        if notices:
-            reply["notices"] = notices
         return reply
-
-    def _cue(self, stream: Stream, request: Message) -> Message:
-        event, sample = required(request, "event", str), required(request, "sample", int)
-        if not 0 <= sample <= MAX_COUNT:
-            raise out_of_range("sample", MAX_COUNT)
-        if (first_trial := _first_trial(request)) is not None:
-            stream.decoder._number_next_cue(first_trial)
-        ago = stream.samples + stream.shift - sample
-        return {"used": 0 <= ago <= stream.samples and stream.decoder._late_cue(event, ago)}
 
     def _feedback(self, stream: Stream, request: Message) -> Message:
         given: Message = {
@@ -279,7 +233,7 @@ class Service:
             "trial": optional(request, "trial", int),
         }
         used = stream.decoder.feedback(**given)
-        self._record(stream, "feedback", given | {"used": used})
+        stream.record("feedback", given | {"used": used})
         return {"used": used}
 
     def _pause(self, stream: Stream, request: Message) -> Message:
@@ -288,22 +242,34 @@ class Service:
 
     def _new_run(self, stream: Stream, _: Message) -> Message:
         stream.decoder.new_run()
-        stream.samples = stream.shift = 0
-        self._record(stream, "new_run", {})
+        stream.start_run()
+        stream.record("new_run", {})
         return {}
 
-    def _reset(self, stream: Stream, _: Message) -> Message:
+    def _reset(self, stream: Stream, request: Message) -> Message:
         stream.decoder.reset()
-        stream.one_class = OneClassWatch()
-        stream.samples, stream.shift, stream.resumed = 0, 0, False
-        self._record(stream, "reset", {})
+        stream.start_run()
+        stream.one_class, stream.resumed = OneClassWatch(), False
+        if name := stream.settings.name:
+            # Unlike other changes, this is written before it is answered. A host that took its
+            # place after a crash would otherwise resume the last participant's learning.
+            stream.seq, stream.reply = request["seq"], self._pack({"seq": request["seq"]})
+            self._streams.save(stream, self._clock())
+            if not self._store.flush(name, _RESET_WAIT):
+                stream.tell("the reset is not yet in the state folder, so a crash would undo it")
+        stream.record("reset", {})
         return {}
 
-    def _record(self, stream: Stream, kind: str, details: Message) -> None:
-        """Have `settle` log this and take a checkpoint."""
-        who = {"stream": stream.settings.name, "client": stream.client}
-        self._records.append({"kind": kind, "time": time.time(), **who, **details})
-        self._due = stream
+
+def _answer_again(stream: Stream, request: Message) -> bytes:
+    """The reply to a request whose number is not a new one."""
+    seq, last = request["seq"], stream.request
+    if seq < stream.seq:
+        raise Refusal("stale", f"request {seq} came after request {stream.seq}")
+    if last and any(request.get(key) != last.get(key) for key in _CONTENT):
+        message = f"seq {seq} was used for another request ({last['op']}); use a greater one"
+        raise Refusal("bad_request", message)
+    return stream.reply
 
 
 def _settings(request: Message) -> Settings:
@@ -325,54 +291,6 @@ def _settings(request: Message) -> Settings:
         CONTROL_GAIN if gain is None else gain,
         CONTROL_SMOOTHING if smoothing is None else smoothing,
     )
-
-
-def _samples(request: Message, channels: int) -> "np.ndarray[Any, Any]":
-    name, samples, data = request.get("dtype"), request.get("samples"), request.get("data")
-    if type(name) is not str or name not in _DTYPES:
-        raise Refusal("bad_request", 'dtype must be "float32" or "float64"')
-    if type(data) is not bytes:
-        raise wrong("data", bytes)
-    if type(samples) is not int or samples < 0:
-        raise out_of_range("samples", protocol.MAX_SAMPLES)
-    dtype = _DTYPES[name]
-    if samples > protocol.MAX_SAMPLES:
-        raise Refusal("limit", f"a block may have {protocol.MAX_SAMPLES} samples, not {samples}")
-    if len(data) != (size := channels * samples * dtype.itemsize):
-        shape = f"{channels} channels x {samples} samples"
-        raise Refusal("bad_request", f"{shape} take {size} bytes, but data has {len(data)}")
-    return np.ndarray((channels, samples), dtype, data)
-
-
-def _events(request: Message) -> list[tuple[int, str]]:
-    events = []
-    for event in optional(request, "events", list) or ():
-        match event:
-            case [int(offset), str(name)] if not isinstance(offset, bool):
-                events.append((offset, name))
-            case _:
-                raise Refusal("bad_request", "an event must be [offset, name]: an integer and text")
-    return events
-
-
-def _first_trial(request: Message) -> int | None:
-    trial = optional(request, "first_trial", int)
-    if trial is not None and not 0 <= trial <= protocol.MAX_TRIAL:
-        raise out_of_range("first_trial", protocol.MAX_TRIAL)
-    return trial
-
-
-def _mark_gap(
-    stream: Stream, lost: int, block: "np.ndarray[Any, Any]", events: Events
-) -> list[Trial]:
-    """Give the decoder NaN for samples that never came. Returns the trials that ended in them."""
-    as_events(events, block.shape[1])  # a block that will be refused must change nothing
-    if lost > protocol.MAX_SAMPLES:
-        stream.decoder.new_run()
-        stream.samples = 0
-        return []
-    stream.samples += lost
-    return stream.decoder.process(np.broadcast_to(np.nan, (stream.channels, lost))).trials
 
 
 def _disk_notice(trouble: str | None) -> str:

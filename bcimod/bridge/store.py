@@ -1,6 +1,5 @@
 """Keeping what named streams have learned, without making a block wait for the disk."""
 
-import os
 import threading
 import time
 from collections import deque
@@ -8,7 +7,7 @@ from collections import deque
 from bcimod.bridge.checkpoint import Checkpoint
 from bcimod.bridge.folder import StateFolder
 from bcimod.bridge.protocol import Message
-from bcimod.common.files import read_bytes, write_atomically
+from bcimod.common.files import write_atomically
 from bcimod.errors import Error
 
 REMEMBERED = 128  # names whose last checkpoint stays in memory
@@ -26,7 +25,7 @@ class Store:
         self._recent: dict[str, Checkpoint] = {}
         self._unwritten: dict[str, Checkpoint] = {}
         self._records: deque[Message] = deque(maxlen=_BACKLOG)
-        self._mutex = threading.Lock()
+        self._mutex = threading.Condition()  # notified after each round of writing
         self._work = threading.Event()
         self._closing = False
         self._writer = threading.Thread(target=self._write_until_closed, daemon=True)
@@ -46,9 +45,14 @@ class Store:
     def get(self, name: str) -> Checkpoint | None:
         if name in self._recent:
             return self._recent[name]
-        if self.folder and os.path.exists(path := self.folder.checkpoint(name)):
-            return Checkpoint.from_bytes(read_bytes(path))
-        return None
+        data = self.folder.read(name) if self.folder else None
+        return None if data is None else Checkpoint.from_bytes(data)
+
+    def flush(self, name: str, timeout: float) -> bool:
+        """Wait for the checkpoint of `name` to be written, and return whether it was."""
+        with self._mutex:
+            self._mutex.wait_for(lambda: name not in self._unwritten or self.trouble, timeout)
+            return name not in self._unwritten
 
     def close(self) -> None:
         """Write what is left."""
@@ -73,6 +77,8 @@ class Store:
                 self.trouble = None
             elif not self.trouble:
                 self.trouble = failures[0]
+            with self._mutex:
+                self._mutex.notify_all()
 
     def _write(self, folder: StateFolder) -> list[str]:
         """Write all that waits. What fails goes on waiting, unless something newer replaces it."""

@@ -2,10 +2,12 @@
 
 import contextlib
 import re
+import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bcimod.bridge.checkpoint import Checkpoint
+from bcimod.bridge.layout import LayoutCheck
 from bcimod.bridge.protocol import MAX_STREAMS, Message, Refusal
 from bcimod.bridge.store import Store
 from bcimod.classifiers.one_class import OneClassWatch
@@ -33,6 +35,13 @@ class Settings(NamedTuple):
     control_smoothing: float
 
 
+class Reopening(NamedTuple):
+    """What a client had seen of the stream that it has lost."""
+
+    next_trial: int
+    last_change: int | None  # the number of its last reset, or of feedback that was used
+
+
 @dataclass(slots=True)
 class Stream:
     client: str
@@ -42,17 +51,37 @@ class Stream:
     heard: float  # when the client last spoke
     saved: float  # when the last checkpoint was taken
     resumed: bool = False
+    paused: bool = False  # by the client
     seq: int = -1  # of the last request that changed it
+    request: Message | None = None  # that one, unless it came before a restart
     reply: bytes = b""  # to that request
     saved_seq: int = -1
     samples: int = 0  # that the decoder has had in this run
     shift: int = 0  # from that count to the client's
+    went_back: bool = False  # whether the client's count has done so in this run
     notices: list[str] = field(default_factory=list)  # for the reply to `open`
+    untold: list[str] = field(default_factory=list)  # notices for the next reply
+    records: list[Message] = field(default_factory=list)  # for the log, with the next checkpoint
+    layout: LayoutCheck = field(default_factory=LayoutCheck)
     one_class: OneClassWatch = field(default_factory=OneClassWatch)
     trouble: str | None = None  # the store's, as last told to the client
 
     def set_paused(self, paused: bool) -> None:
-        (self.decoder.pause if paused else self.decoder.resume)()
+        self.paused = paused
+        (self.decoder.pause if paused or self.layout.transposed else self.decoder.resume)()
+
+    def start_run(self) -> None:
+        self.samples, self.shift, self.went_back = 0, 0, False
+
+    def tell(self, notice: str) -> None:
+        """Warn both the client and whoever runs the server."""
+        self.untold.append(notice)
+        alert(f"stream {self.settings.name or self.client!r}: {notice}")
+
+    def record(self, kind: str, details: Message) -> None:
+        """Have this logged, and a checkpoint taken, once the reply has gone."""
+        who = {"stream": self.settings.name, "client": self.client}
+        self.records.append({"kind": kind, "time": time.time(), **who, **details})
 
 
 def stream_name(text: str) -> str:
@@ -78,27 +107,32 @@ class Streams:
         self._store = store
         self._idle = idle
 
-    def open(self, client: str, settings: Settings, next_trial: int | None, now: float) -> Stream:
-        """A new stream. `next_trial` is given by a client that has lost the one that it had."""
+    def open(self, client: str, settings: Settings, seen: Reopening | None, now: float) -> Stream:
+        """A new stream. `seen` is given by a client that has lost the one that it had."""
         arguments = settings._asdict()
         name, ch_names = arguments.pop("name"), settings.ch_names
         decoder = Decoder(self._model, **arguments)
-        self._make_room(name, now, take_over=next_trial is None)
+        self._make_room(name, now, take_over=seen is None)
         channels = len(self._model.ch_names if ch_names is None else ch_names)
         stream = Stream(client, settings, decoder, channels, heard=now, saved=now)
-        checkpoint = self._resume(stream, name, next_trial or 0) if name else None
-        if next_trial is not None:
+        checkpoint = self._resume(stream, name, seen.next_trial if seen else 0) if name else None
+        if seen:
             if checkpoint is None:
-                decoder._restore(self._model, next_trial)
-            elif checkpoint.client == client:
+                decoder._restore(self._model, seen.next_trial)
+            # A reset whose reply was lost must act again, to number trials from 0.
+            elif checkpoint.client == client and (checkpoint.next_trial or not seen.next_trial):
                 stream.seq, stream.reply = checkpoint.seq, checkpoint.reply
-            stream.notices.append(self._what_was_lost(name, checkpoint, next_trial))
+            which = f"stream {name}" if name else "the stream"
+            stream.notices.append(
+                f"the server restarted or had released {which}: "
+                f"{self._what_was_lost(stream, checkpoint, seen)}; any trial under way is dropped"
+            )
         self.by_client[client] = stream
         for notice in stream.notices:
             alert(notice)
         return stream
 
-    def save(self, stream: Stream, records: list[Message], now: float) -> None:
+    def save(self, stream: Stream, now: float) -> None:
         name, checkpoint = stream.settings.name, None
         if name:
             decoder = stream.decoder
@@ -106,12 +140,13 @@ class Streams:
                 decoder._snapshot(), decoder._next_trial, stream.client, stream.seq, stream.reply
             )
         stream.saved, stream.saved_seq = now, stream.seq
-        self._store.put(name, checkpoint, records)
+        self._store.put(name, checkpoint, stream.records)
+        stream.records = []
 
     def release(self, stream: Stream, now: float) -> None:
         del self.by_client[stream.client]
         if stream.seq != stream.saved_seq:
-            self.save(stream, [], now)
+            self.save(stream, now)
 
     def tidy(self, now: float) -> None:
         for stream in list(self.by_client.values()):
@@ -122,7 +157,7 @@ class Streams:
                 and stream.seq != stream.saved_seq
                 and now - stream.saved >= SELF_PACED_PERIOD
             ):
-                self.save(stream, [], now)
+                self.save(stream, now)
 
     def _make_room(self, name: str | None, now: float, *, take_over: bool) -> None:
         streams = self.by_client.values()
@@ -150,6 +185,8 @@ class Streams:
                 stream.decoder._restore(state, max(checkpoint.next_trial, next_trial))
                 stream.resumed = True
                 return checkpoint
+        except Refusal:
+            raise  # the file could not be read, and may well be whole
         except Error as error:
             renamed = folder.quarantine(name) if folder else None
             stream.notices.append(
@@ -164,23 +201,19 @@ class Streams:
             )
         return None
 
-    def _what_was_lost(
-        self, name: str | None, checkpoint: Checkpoint | None, next_trial: int
-    ) -> str:
-        if checkpoint:
-            lost = next_trial - checkpoint.next_trial
-            trials = "trial" if lost == 1 else f"{lost} trials"
-            learning = (
-                f"learning from the last {trials} is lost" if lost > 0 else "learning is kept"
-            )
-        elif not name:
-            learning = "learning starts again from the model, because the stream has no name"
-        elif not self._store.folder:
-            learning = "learning starts again from the model, because there is no --state-dir"
-        else:
-            learning = "learning starts again from the model"
-        stream = f"stream {name}" if name else "the stream"
-        return (
-            f"the server restarted or had released {stream}: {learning}; "
-            "any trial under way is dropped"
-        )
+    def _what_was_lost(self, stream: Stream, checkpoint: Checkpoint | None, seen: Reopening) -> str:
+        if not stream.settings.name:
+            return "learning starts again from the model, because the stream has no name"
+        if checkpoint is None:
+            why = "" if self._store.folder else ", because there is no --state-dir"
+            return f"learning starts again from the model{why}"
+        if (lost := seen.next_trial - checkpoint.next_trial) > 0:
+            return f"learning from the last {'trial' if lost == 1 else f'{lost} trials'} is lost"
+        if seen.last_change is not None:
+            if checkpoint.client != stream.client:
+                return "the last feedback or reset may be lost"
+            if checkpoint.seq < seen.last_change:
+                return "the last feedback or reset is lost"
+        if stream.settings.clock == "self-paced":
+            return f"learning is kept, except perhaps for its last {SELF_PACED_PERIOD:g} s"
+        return "learning is kept"

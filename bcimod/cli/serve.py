@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from bcimod.bridge import stderr
 from bcimod.bridge.curve import ServerKeys
 from bcimod.bridge.endpoint import DEFAULT, Endpoint
 from bcimod.bridge.folder import StateFolder
@@ -81,7 +82,10 @@ def run(args: argparse.Namespace) -> int:
         stop_on_request(server.stop),
     ):
         store = Store(_state_folder(args, model))
-        with contextlib.closing(Service(model, store, args.release_after)) as service:
+        with (
+            stderr.written_by_a_thread(),
+            contextlib.closing(Service(model, store, args.release_after)) as service,
+        ):
             if args.child:
                 stop_with_parent(server.stop)
             sys.setswitchinterval(_SWITCH_INTERVAL)

@@ -35,11 +35,11 @@ def examples(model):
     """A good request of each kind, from client "a"."""
     block = np.random.default_rng(0).normal(0, 10, (len(model.ch_names), 8))
     layout = {"protocol": 1, "sfreq": model.sfreq, "ch_names": list(model.ch_names)}
-    reopen = {"identity": model._identity, "next_trial": 3}
+    reopen = {"identity": model._identity, "next_trial": 3, "last_change": 9}
     requests = [
         {"op": "open", "client": "b", "stream": "s", "clock": "trial", "paused": False, **layout},
         {"op": "open", "client": "b", "reopen": reopen, **layout},
-        {"op": "block", **block_request(block, [[3, "left"]], start=0)},
+        {"op": "block", **block_request(block, [[3, "left"]], start=1600, layout="interleaved")},
         {"op": "cue", "event": "left", "sample": 0, "first_trial": 3},
         {"op": "feedback", "error": 0.5, "trial": 0},
         {"op": "feedback", "label": "left"},

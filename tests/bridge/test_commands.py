@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 
+import msgpack
 import pytest
 import zmq.auth
 
@@ -151,6 +152,27 @@ def test_a_local_server_ignores_a_checkout_in_the_working_directory(
     with LocalServer(model_path) as server:
         assert server.alive()
     assert not server.alive()
+
+
+@pytest.mark.parametrize("read", [False, True])
+def test_warnings_that_nobody_reads_do_not_stop_the_server(model_path, model, read):
+    command = [sys.executable, "-m", "bcimod", "serve", model_path, ANY_PORT, "--child", "--json"]
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    opening = {
+        "op": "open",
+        "protocol": 1,
+        "reopen": {"identity": model._identity, "next_trial": 0},
+    }
+    with subprocess.Popen(command, **pipes) as process:
+        with raw_socket(json.loads(process.stdout.readline())["endpoint"]) as host:
+            for seq in range(600):  # a warning each, which is more than a pipe holds
+                for request in (opening, {"op": "close"}):
+                    host.send(msgpack.packb(request | {"client": "a", "seq": seq}))
+                    assert "error" not in msgpack.unpackb(host.recv())
+        process.stdin.close()
+        if read:
+            assert process.stderr.read().count(b"bcimod: warning: the server restarted") == 600
+        assert process.wait(PATIENCE) == 0
 
 
 def test_serving_imports_nothing_heavy(model_path, day2, tmp_path):

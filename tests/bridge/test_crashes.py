@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -156,6 +157,19 @@ def test_closing_the_console_saves_first(model_path, day2, tmp_path):
             process.communicate(b"\n", timeout=PATIENCE)
             client.timeout = 0.01
     assert len(list(tmp_path.glob("*.bcimod"))) == 1
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_leaves_a_local_server_to_its_parent(model_path):
+    program = """
+import os, sys, bcimod.bridge.launch
+with bcimod.bridge.launch.LocalServer(sys.argv[1]) as server:
+    if os.fork() == 0:
+        sys.exit()
+    os.wait()
+    bcimod.Client(server.endpoint, timeout=30).close()
+"""
+    assert subprocess.run([sys.executable, "-c", program, model_path]).returncode == 0
 
 
 def test_a_local_server_ends_with_its_parent(model_path):

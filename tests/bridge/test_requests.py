@@ -81,6 +81,11 @@ def test_unknown_keys_are_ignored(model, day2, data, extra):
         ("block", block_request(np.zeros((6, 2)), samples=3), "bad_request"),
         ("block", block_request(np.zeros((6, 2)), dtype="int64"), "bad_request"),
         ("block", block_request(np.zeros((6, 2)), samples=2**62), "limit"),
+        ("block", block_request(np.zeros((6, 2)), samples=2.5), "bad_request"),
+        ("block", block_request(np.zeros((6, 2)), start=float("inf")), "bad_request"),
+        ("block", block_request(np.zeros((6, 2)), data=None), "bad_request"),
+        ("block", block_request(np.zeros((6, 2)), layout="rows"), "bad_request"),
+        ("block", block_request(np.zeros((6, 2)), [[0.5, "x"]]), "bad_request"),
         ("block", block_request(np.zeros((6, 2)), [[0, 769]]), "bad_request"),
         ("block", block_request(np.zeros((6, 2)), [[0, "x"]] * 4097), "limit"),
     ],
@@ -90,6 +95,54 @@ def test_each_refusal_has_its_code_and_number(model, op, fields, code):
         server.open()
         reply = server.ask(op, seq=41, **fields)
     assert (reply["error"], reply["seq"]) == (code, 41)
+
+
+def as_matlab_sends(value):
+    if isinstance(value, dict):
+        return {key: as_matlab_sends(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [as_matlab_sends(item) for item in value]
+    return float(value) if type(value) is int else None if value == b"" else value
+
+
+@pytest.mark.filterwarnings("ignore:the server restarted")
+def test_whole_floats_will_do_for_integers_and_nil_for_no_data(model, day2):
+    empty = block_request(np.zeros((6, 0)), [[0, "left"]], first_trial=5, start=1600)
+    more = [{"op": "block", **empty}, {"op": "dance"}, {"op": "pause", "seq": 1}]
+    for request in fuzzing.examples(model) + [{"client": "a", "seq": 99} | each for each in more]:
+        replies = []
+        for sent in (request, as_matlab_sends(request)):
+            with Offline(model) as server:
+                server.open()
+                server.until_trial(blocks(day2, 800))
+                replies.append(repr(server.repeat(sent)))  # which tells 1 from 1.0
+        assert replies[0] == replies[1]
+
+
+@pytest.mark.parametrize("value", [b"\x81\x01\x02", b"\x91\x81\x91\xc0\x02"])
+def test_an_unknown_key_may_hold_a_map_with_any_keys(model, value):
+    with Offline(model) as server:
+        assert server.send(status_with(value))["protocol"] == 1
+
+
+@pytest.mark.parametrize("data", [bytes(96), b"\xff" * 96, b"\xff" * 192_000], ids=len)
+def test_data_sent_as_text_is_named_as_the_cause(model, data):
+    with Offline(model) as server:
+        server.open()
+        request = server.request("block", dtype="float64", samples=len(data) // 48, data=data)
+        reply = server.send(msgpack.packb(request, use_bin_type=False))
+    assert (reply["error"], reply["seq"]) == ("bad_request", request["seq"])
+    assert reply["message"].startswith("data must be bytes (a MessagePack bin")
+
+
+def test_the_limit_on_open_trials(model):
+    with Offline(model) as server:
+        server.open()
+        cues = [[0, "left"]] * 256
+        assert "score" in server.ask("block", **block_request(np.zeros((6, 1)), cues))
+        reply = server.ask("block", **block_request(np.zeros((6, 1)), cues[:1]))
+    assert reply["error"] == "invalid"
+    assert "256" in reply["message"]
 
 
 def test_the_limits_themselves_are_allowed(model):
@@ -152,7 +205,9 @@ def test_the_envelope_comes_back(endpoint, kind, options, envelope):
             assert (echoed, msgpack.unpackb(reply)["seq"]) == (envelope, seq)
 
 
-@pytest.mark.parametrize("envelope", [[b""] * 5, [b""] * 50, [bytes(256)], [bytes(256), b"", b""]])
+@pytest.mark.parametrize(
+    "envelope", [[b""] * 5, [b""] * 20_000, [bytes(256)], [bytes(256), b"", b""]]
+)
 def test_an_overlong_envelope_gets_one_refusal(endpoint, envelope):
     with raw_socket(endpoint) as socket:
         socket.send_multipart([*envelope, STATUS])

@@ -6,12 +6,14 @@ import os
 import shutil
 import sys
 import threading
+import time
+from pathlib import Path
 
 import psutil
 import pytest
 
 import bcimod
-from bcimod.bridge import checkpoint, store, streams
+from bcimod.bridge import checkpoint, service, store, streams
 from bcimod.bridge.checkpoint import Checkpoint
 from bcimod.bridge.folder import StateFolder
 from bcimod.bridge.launch import LocalServer
@@ -117,12 +119,65 @@ def test_trials_after_the_checkpoint_are_reported_lost(model, day2, tmp_path):
         assert reply["stream"]["next_trial"] == 2
 
 
-def test_a_reset_outlasts_the_server(model, day2, tmp_path):
+@pytest.mark.parametrize(
+    ("client", "later", "clock", "told"),
+    [
+        ("a", 0, "trial", "learning is kept;"),
+        ("a", 1, "trial", "the last feedback or reset is lost"),
+        ("b", 0, "trial", "the last feedback or reset may be lost"),
+        ("a", 0, "self-paced", "except perhaps for its last 2 s"),
+    ],
+)
+def test_other_losses_are_reported_too(model, day2, tmp_path, client, later, clock, told):
+    last_change = learn(model, tmp_path, day2)[0]["seq"] + later
+    seen = {"identity": model._identity, "next_trial": 1, "last_change": last_change}
+    with Offline(model, tmp_path) as server, pytest.warns(Notice, match=told):
+        server.open(client, stream="s1", clock=clock, reopen=seen)
+
+
+def test_a_reset_is_on_the_disk_before_it_is_answered(model, day2, tmp_path, monkeypatch):
     learn(model, tmp_path, day2)
+    monkeypatch.setattr(service, "_RESET_WAIT", PATIENCE)
+    monkeypatch.setattr(os, "fsync", lambda _: time.sleep(0.1))
     with Offline(model, tmp_path) as server:
         server.open(stream="s1")
-        written(path_of(tmp_path, model), server.ask("reset")["seq"])
+        request = server.request("reset")
+        assert server.repeat(request) == {"seq": request["seq"]}
         assert probe(bcimod.load(path_of(tmp_path, model)), day2) == probe(model, day2)
+    with Offline(model, tmp_path) as server:  # as if that answer had been lost in a crash
+        with pytest.warns(Notice):
+            server.open(stream="s1", reopen={"identity": model._identity, "next_trial": 1})
+        server.repeat(request)
+        assert server.ask("status")["stream"]["next_trial"] == 0
+
+
+@pytest.mark.filterwarnings("ignore:the server cannot write")
+def test_a_reset_that_cannot_be_written_says_so(model, tmp_path, monkeypatch):
+    with Offline(model, tmp_path) as server, monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", no_space)
+        server.open(stream="s1")
+        with pytest.warns(Notice, match="a crash would undo it"):
+            assert "a crash would undo it" in server.ask("reset")["notices"][0]
+
+
+@pytest.mark.parametrize("fault", ["locked", "drive away"])
+def test_a_checkpoint_that_cannot_be_read_for_now_is_left(
+    model, day2, tmp_path, monkeypatch, fault
+):
+    def locked(_):
+        raise OSError(errno.EACCES, "Permission denied")
+
+    learn(model, tmp_path, day2)
+    with Offline(model, tmp_path) as server:
+        with monkeypatch.context() as patch:
+            if fault == "locked":
+                patch.setattr(Path, "read_bytes", locked)
+            else:
+                patch.setattr(server.store.folder, "path", tmp_path / "away")
+            reply = server.open(stream="s1")
+        assert reply["error"] == "busy"
+        assert "cannot read" in reply["message"]
+        assert server.open(stream="s1")["stream"]["next_trial"] == 1
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs modes and symbolic links")

@@ -36,6 +36,34 @@ def test_an_overtaken_request_is_stale(server):
     assert not server.ask("status")["stream"]["paused"]
 
 
+def test_another_request_with_the_last_number_is_refused(server, day2):
+    server.open()
+    request = server.request("block", **block_request(day2.data[:, :8]))
+    reply = server.repeat(request)
+    for other in ({"op": "pause"}, block_request(day2.data[:, 8:16])):
+        assert server.repeat(request | other)["error"] == "bad_request"
+    assert server.repeat(dict(reversed(request.items()), attempt=2)) == reply
+
+
+def test_a_reused_token_that_counts_afresh_is_told(server):
+    opening = server.request("open", protocol=1)
+    assert server.repeat(opening)["notices"] == server.repeat(opening)["notices"] == []
+    server.ask("pause", seq=50)
+    assert "refuses any seq up to 50" in server.repeat(opening)["notices"][0]
+
+
+def test_a_start_that_goes_backwards_is_told_once_a_run(server, day2):
+    server.open()
+    for _ in range(2):
+        replies = [
+            server.ask("block", **block_request(day2.data[:, :8], start=start))
+            for start in (0, 8, 8, 8)
+        ]
+        assert "starts at sample 8, though 16 came before" in replies[2]["notices"][0]
+        assert ["notices" in reply for reply in replies] == [False, False, True, False]
+        server.ask("new_run")
+
+
 def test_a_refused_request_does_not_use_up_its_number(server, day2):
     server.open()
     request = server.request("block", **block_request(day2.data[:, :8]))
