@@ -10,10 +10,10 @@ cimport native.engine.lifecycle as lifecycle
 from native.engine.control cimport DEFAULT_GAIN, DEFAULT_SMOOTHING, MAX_SETTING, set_control
 from native.engine.features cimport extract
 from native.engine.health cimport channel_flags
-from native.engine.late_cues cimport take_late_cue
 from native.engine.learning cimport feedback, set_learning
 from native.engine.parts cimport Decoder
 from native.engine.ring cimport latest
+from native.engine.trial_start cimport take_late_cue
 from native.engine.types cimport (
     ERROR_CAPACITY, FLAG_ARTIFACT, FLAG_DEGRADED, FLAG_FLAT, FLAG_LATE, FLAG_NONFINITE, FLAG_UNITS,
     Block, Event, Result, Status, TrialResult,

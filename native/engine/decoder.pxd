@@ -10,16 +10,14 @@ from libc.stdint cimport int32_t, int64_t
 from native.classifier.model cimport decide, set_neutral
 from native.engine.control cimport forget_trial, learn_scale, step_control, write_control
 from native.engine.cues cimport (
-    NO_CUE, CuedTrial, check_events, class_of, close_trial, end_of, open_trial, recent_trial,
-    record_trial,
+    NO_CUE, CuedTrial, check_events, class_of, close_trial, end_of, recent_trial, record_trial
 )
 from native.engine.health cimport artifact_ends_at, check_signal, faults_since, is_mostly_dropout
-from native.engine.learning cimport (
-    give_cues_as_feedback, learn_from_hop, learn_from_trial, learn_without_feedback
-)
+from native.engine.learning cimport give_cues_as_feedback, learn_from_hop, learn_from_trial
 from native.engine.parts cimport Decoder
-from native.engine.references cimport find_reference, note_rest
+from native.engine.references cimport find_reference
 from native.engine.scoring cimport block_window_is_usable, classify_window, score_window
+from native.engine.trial_start cimport start_trial
 from native.engine.types cimport (
     ERROR_CAPACITY, FLAG_DEGRADED, FLAG_LATE, OK, Block, Result, Status, TrialResult
 )
@@ -81,12 +79,7 @@ cdef inline int64_t _handle_events(
     while event < block.event_count and block.events[event].offset == offset:
         label = class_of(&d.cues, block.events[event].name)
         if label != NO_CUE:
-            learn_without_feedback(d, 0)
-            note_rest(d)
-            open_trial(&d.cues, d.position, label)
-            if not d.cued:
-                forget_trial(&d.control)  # what it holds is a stretch without cues
-            d.cued = True
+            start_trial(d, label, 0)
         event += 1
     return event
 

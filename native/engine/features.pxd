@@ -53,9 +53,9 @@ cdef inline double* extract(
     return f.values
 
 
-cdef inline void keep_rest(Features* f, const Classifier* c) noexcept nogil:
-    """Keep the features of the newest signal as those of the rest before a cue."""
-    memcpy(f.rest, extract(f, c, f.rest_frames, 0), f.size * sizeof(double))
+cdef inline void keep_rest(Features* f, const Classifier* c, int64_t ago) noexcept nogil:
+    """Keep the features of the rest before a cue that lies `ago` frames back."""
+    memcpy(f.rest, extract(f, c, f.rest_frames, ago), f.size * sizeof(double))
     f.has_rest = True
 
 

@@ -12,13 +12,15 @@ cdef enum:
     RINGING_CELLS = 18  # filters that start in strong hum ring for about 2 s
 
 
-cdef inline void note_rest(Decoder* d) noexcept nogil:
-    """At a cue, keep the signal before it for the pipeline, if it is healthy and in no trial."""
-    cdef int64_t start = d.position - d.features.rest_frames
+cdef inline void note_rest(Decoder* d, int64_t ago) noexcept nogil:
+    """Keep the signal before a cue `ago` samples back, if it is healthy and in no trial."""
+    cdef int64_t start = d.position - ago - d.features.rest_frames
     if d.features.rest_frames == 0 or d.self_paced or d.cues.open > 0:
         return
+    if d.position - start > d.features.ring.capacity:  # the cue came too late for that
+        return
     if start >= d.trial_ended_at and faults_since(&d.health, start) == 0:
-        keep_rest(&d.features, &d.classifier)
+        keep_rest(&d.features, &d.classifier, ago)
 
 
 cdef inline void find_reference(Decoder* d) noexcept nogil:

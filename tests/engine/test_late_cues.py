@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bcimod
-from tests.engine.support import KINDS, SFREQ, altered, day, model_of, stream, trials_of
+from tests.engine.support import CLASSES, KINDS, SFREQ, altered, day, model_of, stream, trials_of
 
 DAY = day(2, trials=12)
 
@@ -42,6 +42,15 @@ def assert_same(model, recording, late, **options):
 @pytest.mark.parametrize("kind", [*KINDS, "supervised"])
 def test_a_late_cue_gives_the_same_trials_and_state(kind, supervised):
     assert_same(model_of(kind), DAY, SFREQ // 4, supervised=supervised)
+
+
+def test_the_rest_before_a_late_cue_is_used():
+    assert "rest.frames" in model_of("auto")._entries
+    assert_same(model_of("auto"), DAY, SFREQ * 3 // 4)
+
+
+def test_the_same_for_a_starter():
+    assert_same(bcimod.starter(CLASSES, SFREQ, DAY.ch_names), DAY, SFREQ // 4, supervised=True)
 
 
 def test_the_same_on_the_self_paced_clock():

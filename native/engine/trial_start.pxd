@@ -1,7 +1,7 @@
-"""A cue that reaches the decoder after the sample on which it lies.
+"""What happens at a cue, which may reach the decoder after the sample on which it lies.
 
-A trial needs nothing from its cue until its window ends, since the signal is kept anyway. So the
-trial is decided and learned from as if the cue had come with its sample, and no block has to wait.
+A trial needs nothing from its cue until its window ends, since the signal is kept anyway. So a late
+cue's trial is decided and learned from as a punctual one's is, and no block has to wait for it.
 """
 
 from libc.stdint cimport int64_t
@@ -12,6 +12,7 @@ from native.engine.cues cimport (
 )
 from native.engine.learning cimport learn_without_feedback
 from native.engine.parts cimport Decoder
+from native.engine.references cimport note_rest
 
 
 cdef inline int64_t _waiting_since(const Decoder* d, int64_t sample) noexcept nogil:
@@ -25,6 +26,16 @@ cdef inline int64_t _waiting_since(const Decoder* d, int64_t sample) noexcept no
     return count
 
 
+cdef inline void start_trial(Decoder* d, int64_t label, int64_t ago) noexcept nogil:
+    """Act on a cue that lies `ago` samples back."""
+    learn_without_feedback(d, _waiting_since(d, d.position - ago) if ago > 0 else 0)
+    note_rest(d, ago)
+    open_trial(&d.cues, d.position - ago, label)
+    if not d.cued:
+        forget_trial(&d.control)  # what it holds is a stretch without cues
+    d.cued = True
+
+
 cdef inline bint take_late_cue(Decoder* d, const char* event, int64_t ago) noexcept nogil:
     """Start a trial `ago` samples back. Returns False, and changes nothing, if that cannot be.
 
@@ -35,9 +46,5 @@ cdef inline bint take_late_cue(Decoder* d, const char* event, int64_t ago) noexc
         return False
     if d.cues.open > 0 and end_of(&d.cues, d.cues.open - 1) > sample + d.cues.delay:
         return False
-    learn_without_feedback(d, _waiting_since(d, sample))
-    open_trial(&d.cues, sample, label)
-    if not d.cued:
-        forget_trial(&d.control)
-    d.cued = True
+    start_trial(d, label, ago)
     return True
