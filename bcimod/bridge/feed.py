@@ -34,6 +34,8 @@ class Feed:
         The endpoint to join. Without one, a server is started with `model_path` and `state_dir`.
     backlog : callable
         Gives the number of samples that are queued behind the present block.
+    bind : str, optional
+        Where a server of its own listens. By default it takes any free port on loopback.
     **settings
         The arguments of `Client`.
     """
@@ -44,6 +46,7 @@ class Feed:
         model_path: PathLike,
         state_dir: PathLike,
         backlog: Callable[[], int],
+        bind: str | None = None,
         **settings: Any,
     ) -> None:
         self._files, self._backlog = (model_path, state_dir), backlog
@@ -51,7 +54,7 @@ class Feed:
         with contextlib.ExitStack() as stack:
             stack.callback(self._stop_server)
             if not server:
-                self._server = LocalServer(*self._files)
+                self._server = LocalServer(*self._files, bind)
                 server, settings["keys"] = self._server.endpoint, None
             self.client = stack.enter_context(Client(server, timeout=_OPEN_TIMEOUT, **settings))
             self.close = stack.pop_all().close

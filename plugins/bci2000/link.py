@@ -17,6 +17,7 @@ import bcimod
 from bcimod.bridge.feed import Feed
 from bcimod.decoding.results import Output, Trial
 from bcimod.errors import Error, warn
+from bcimod.plugins.bci2000.page import Page
 from bcimod.plugins.bci2000.settings import Learning, Settings
 from bcimod.plugins.bci2000.wire import Layout
 
@@ -31,6 +32,7 @@ class Memory:
     spare_dir: str  # keeps learning when the user names no folder for it
     # The id of each stream's next trial. The server's own count lacks the cues of an outage.
     next_trials: dict[tuple[str, ...], int] = field(default_factory=dict)
+    page: Page = field(default_factory=Page)
 
 
 class Link:
@@ -44,6 +46,7 @@ class Link:
             settings.model,
             state_dir,
             self._backlog,
+            bind=memory.page.take_endpoint(),
             sfreq=layout.sfreq,
             ch_names=layout.ch_names,
             stream=settings.stream,
@@ -60,6 +63,7 @@ class Link:
                 self._client.pause()
             if not self._client._sends_control:
                 warn(f"{settings.server} runs bcimod 0.1, whose cursor is often slow; upgrade it")
+            memory.page.follow(settings, feed.endpoint)
         except BaseException:
             feed.close()
             raise

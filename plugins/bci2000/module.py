@@ -84,6 +84,12 @@ class Module:
         self._transport.send(Peer.OPERATOR, wire.status(code, text))
 
     def close(self) -> None:
+        try:
+            self._end_session()
+        finally:
+            self._memory.page.close()
+
+    def _end_session(self) -> None:
         session, self._session = self._session, None
         if session:
             session.close()
@@ -96,7 +102,7 @@ class Module:
         self._joined = True
 
     def _configure(self, properties: bytes, successor: Peer) -> None:
-        self.close()
+        self._end_session()
         try:
             layout = wire.parse_properties(properties)
             self._session = Session(self._system, layout, self._memory, self._displays, self.say)
@@ -106,6 +112,8 @@ class Module:
             self.say(Status.REFUSED, str(error))
             return
         self._inform_operator()
+        if url := self._memory.page.url:
+            self.say(Status.NOTE, f"the monitor is at {url}")
         self._transport.send(successor, wire.control_properties(self._session.steering.channels))
         self.say(Status.INITIALIZED, "ready")
 

@@ -40,6 +40,7 @@ _FILTERING = tuple(
         "string BcimodErrorState= % % % % // state that holds an error signal; empty for none",
         "float BcimodErrorScale= 1 1 % % // value of that state for a certain error",
         "float BcimodTimeout= 0.5 0.5 % % // longest wait for the server, in blocks or with a unit",
+        "int BcimodMonitor= 0 0 0 1 // show the session on a page for a browser (boolean)",
     )
 )
 PARAMETERS = (
@@ -110,6 +111,7 @@ class Settings:
     gain: float
     smoothing: float  # seconds
     visualize: bool
+    monitor: bool
     state_dir: str
     stream: str
     keys: str
@@ -138,6 +140,7 @@ def read_settings(system: System, block_duration: float) -> Settings:
         gain=convert("BcimodGain", lambda text: _control_setting(header.number(text))),
         smoothing=convert("BcimodSmoothing", lambda text: _control_setting(seconds(text))),
         visualize=convert("VisualizeBcimod", _switch),
+        monitor=convert("BcimodMonitor", _switch),
         state_dir=convert("BcimodStateDir", _path),
         stream=convert("BcimodStream", lambda text: _stream_name(text or _SESSION_STREAM, system)),
         keys=convert("BcimodKeys", _path),
