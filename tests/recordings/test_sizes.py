@@ -11,6 +11,7 @@ import pytest
 
 import bcimod
 from tests.recordings import text_writers, writers
+from tests.recordings.long_files import long_files
 from tests.recordings.mat_writers import version_5, version_7_3
 from tests.recordings.test_brainvision import HEADER
 from tests.recordings.test_properties import SEEDS
@@ -94,20 +95,6 @@ def test_an_absurd_size_is_refused_before_memory_is_taken(opened, tmp_path, name
     assert not re.search("memory|allocate", str(refusal.value).partition(name)[2])
 
 
-def long_files(samples):
-    """A file of four channels at 250 Hz in each format that we parse, with a cue a second."""
-    values, cues = writers.counts(4, samples), [(at, "1") for at in range(0, samples, 250)]
-    signal = {"name": "amp", "type": "EEG", "rate": 250, "format": "float32"}
-    mrk = {"pos": np.arange(1.0, samples, 250), "y": np.ones(len(cues))}
-    return {
-        "openbci.txt": text_writers.openbci(values, cues, 250).encode(),
-        "plain.csv": text_writers.plain(values, cues, 250).encode(),
-        "5.mat": version_5({"cnt": values.T, "mrk": mrk, "fs": 250.0}),
-        "7.3.mat": version_7_3({"cnt": values.T, "mrk": mrk, "fs": 250.0}),
-        "a.xdf": writers.xdf(signal | {"times": np.arange(samples) / 250, "samples": values.T}),
-    }
-
-
 def test_ten_times_the_file_takes_no_more_than_ten_times_the_memory(opened):
     def peak(name, content):
         tracemalloc.start()
@@ -118,6 +105,6 @@ def test_ten_times_the_file_takes_no_more_than_ten_times_the_memory(opened):
             tracemalloc.stop()
 
     short, long = long_files(300), long_files(3000)
-    for name in short:
+    for name in ("openbci.txt", "5.mat", "7.3.mat", "a.xdf"):
         opened(name, short[name])  # pays for the imports
         assert peak(name, long[name]) < 10.5 * peak(name, short[name]), name

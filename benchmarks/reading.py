@@ -1,0 +1,35 @@
+"""What ten times the recording costs a reader in time and memory.
+
+python -m benchmarks.reading
+"""
+
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+import bcimod
+from benchmarks.scaling import cost
+from tests.recordings.long_files import SFREQ, long_files
+
+MINUTES = 1, 10
+
+
+def main():
+    warnings.simplefilter("ignore", bcimod.errors.Notice)
+    lengths = [long_files(60 * SFREQ * minutes) for minutes in MINUTES]
+    print("| File |", *(f"{minutes} min, s | MB |" for minutes in MINUTES))
+    print("|---" * 5 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in lengths[0]:
+            path, figures = Path(folder, name), []
+            path.write_bytes(lengths[0][name])
+            bcimod.read(path)  # pays for the imports
+            for files in lengths:
+                path.write_bytes(files[name])
+                figures += cost(partial(bcimod.read, path))[1:]
+            print(f"| `{name}` |", *(f"{value:.3g} |" for value in figures), flush=True)
+
+
+if __name__ == "__main__":
+    main()
