@@ -14,6 +14,7 @@ from bcimod.cli import arguments
 from bcimod.errors import listing
 from bcimod.model.model_file import MAGIC
 from bcimod.recordings.paths import expand, natural_order
+from bcimod.recordings.runs import without_sidecars
 from bcimod.recordings.stimulations import stimulation_name
 
 _MOST_EVENT_NAMES = 60  # in text; the JSON has them all
@@ -31,7 +32,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    for index, file in enumerate(expand(args.file)):
+    files = expand(args.file)
+    wanted = set(without_sidecars(files, arguments.given_reading(args)))
+    for index, file in enumerate(f for f in files if f in wanted or _is_model(Path(f))):
         if index and not args.json:
             print()
         _show(file, args)
@@ -93,8 +96,8 @@ def _recording_rows(facts: _Facts) -> _Rows:
     if spans := [
         (start / facts["sfreq"], stop / facts["sfreq"]) for start, stop in facts["bad_spans"]
     ]:
-        times = listing([f"{start:.2f}-{stop:.2f} s" for start, stop in spans], _MOST_SPANS)
-        rows.append(("Bad spans", _wrapped(f"{len(spans)}: {times}")))
+        times = listing([f"{start:.2f}-{stop:.2f}" for start, stop in spans], _MOST_SPANS)
+        rows.append(("Bad spans", _wrapped(f"{len(spans)}, in s: {times}")))
     events = list(facts["events"].items())
     width = len(str(max(facts["events"].values(), default=0)))
     lines = [f"{count:{width}} x {_one_line(name)}" for name, count in events[:_MOST_EVENT_NAMES]]

@@ -1,5 +1,6 @@
 """A user who wants one class less often: trials are removed by leaving their cues out."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ from bcimod.common.arrays import Indices, Mask
 from bcimod.evaluation import Document
 from bcimod.evaluation.trace import Trace
 from bcimod.recordings import Recording
+from bcimod.recordings.screening.trials import SAME_CUE_SECONDS
 
 SHARES = (0.25, 0.5, 0.75, 0.9)
 
@@ -29,9 +31,10 @@ def with_only(recordings: list[Recording], trace: Trace, kept: Mask) -> list[Rec
     """The same signal, without the events at the cues of the other trials of `trace`."""
     thinned = []
     for run, recording in enumerate(recordings):
-        gone = set(trace.cues[~kept & (trace.runs == run)]) - set(
-            trace.cues[kept & (trace.runs == run)]
-        )
+        starts = trace.cues[kept & (trace.runs == run)]
+        reach = math.ceil(SAME_CUE_SECONDS * recording.sfreq)  # or an echo would take a cue's place
+        removed = trace.cues[~kept & (trace.runs == run)]
+        gone = set(np.add.outer(removed, np.arange(reach)).ravel().tolist()) - set(starts.tolist())
         events = [event for event in recording.events if event[0] not in gone]
         thinned.append(Recording(recording.data, recording.sfreq, recording.ch_names, events))
     return thinned

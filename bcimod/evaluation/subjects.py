@@ -11,6 +11,7 @@ from typing import Any
 from bcimod.errors import Error, warn
 from bcimod.recordings import Recording
 from bcimod.recordings.paths import expand, matches, natural_order
+from bcimod.recordings.reading.given import STEM
 from bcimod.recordings.runs import FILE_OPTIONS, read_once, require_own_files
 from bcimod.recordings.screening.copies import share_in
 
@@ -29,12 +30,14 @@ class Subject:
 
     def read(self) -> tuple[list[Recording], list[Recording]]:
         """The recordings to train and to test on, each of them once."""
-        options = dict(self.reading)
-        require_own_files(options, len(self.train + self.test))
+        for_test, for_train = dict(self.reading), dict(self.reading)
+        if STEM not in for_train.get("labels", STEM):  # as in the competitions: the test's labels
+            del for_train["labels"]
+        require_own_files(for_train, len(self.train + self.test))
         train, test = (
             [each for each in sources if isinstance(each, Recording)]
             + list(read_once([each for each in sources if isinstance(each, str)], options).values())
-            for sources in (self.train, self.test)
+            for sources, options in ((self.train, for_train), (self.test, for_test))
         )
         for number, recording in enumerate(test, 1):
             if any(share_in(recording, other) > 0 for other in train):

@@ -42,7 +42,8 @@ def marked_span(name: str, start: float, length: float) -> tuple[float, float] |
     """What an event marks as bad. A pause takes no time, and marks the first sample after it."""
     if name.lower().partition("/")[0] in _PAUSES:  # MNE writes "New Segment/"
         return (start, start) if start > 0 else None
-    if name.lower().startswith("bad") or (name in _GDF_ARTIFACTS and length > 0):
+    is_artifact = name in _GDF_ARTIFACTS or name.lower().startswith(("artifact", "artefact"))
+    if name.lower().startswith("bad") or (is_artifact and length > 0):
         return start, start + length
     return None
 

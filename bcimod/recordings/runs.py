@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import bcimod
 from bcimod.errors import Error, warn
-from bcimod.recordings import Recording, is_from_mne, read
+from bcimod.recordings import Recording, is_from_mne
 from bcimod.recordings.reading.completion import stem_of
 from bcimod.recordings.reading.given import STEM
 from bcimod.recordings.screening.copies import is_same
@@ -29,10 +30,10 @@ def as_recordings(recordings: Recording | Iterable[Recording]) -> list[Recording
     for each in listed:
         if not (isinstance(each, Recording) or is_from_mne(each)):
             raise Error(f"expected recordings from bcimod.read, not {type(each).__name__}")
-    return [each if isinstance(each, Recording) else read(each) for each in listed]
+    return [each if isinstance(each, Recording) else bcimod.read(each) for each in listed]
 
 
-def _without_sidecars(paths: Sequence[str], options: Mapping[str, Any]) -> list[str]:
+def without_sidecars(paths: Sequence[str], options: Mapping[str, Any]) -> list[str]:
     """The paths that are recordings. If none is, reading them will say so."""
     own = {
         os.path.abspath(options[name].replace(STEM, stem_of(Path(path))))
@@ -47,8 +48,8 @@ def _without_sidecars(paths: Sequence[str], options: Mapping[str, Any]) -> list[
 def read_once(paths: Sequence[str], options: Mapping[str, Any]) -> dict[str, Recording]:
     """Read each file with these options of `read`, and leave out any that repeats another."""
     found: dict[str, Recording] = {}
-    for path in _without_sidecars(paths, options):
-        recording = read(path, **options)
+    for path in without_sidecars(paths, options):
+        recording = bcimod.read(path, **options)
         if same := next((name for name in found if is_same(recording, found[name])), None):
             warn(f"{path} holds the same recording as {same}, so it counts once")
         else:

@@ -132,6 +132,20 @@ def test_a_task_state_is_kept_however_fast_it_changes(opened):
     assert len(opened("a.dat", content).events) == 40
 
 
+def test_what_follows_an_offset_or_a_state_is_overlooked(opened):
+    content = writers.dat(
+        VALUES, [("LongCode", 5, np.arange(40) // 20)], SourceChOffset="3 2mu x 0"
+    )
+    rec = opened("a.dat", content.replace(b"LongCode 5 0 0 3", b"Code 5 0 0 3 old"))
+    assert_array_equal(rec.data, VALUES - [[2], [0], [0]])
+    assert rec.events == [(20, "Code:1")]
+
+
+def test_a_channel_in_another_unit_than_the_signals_is_marked(opened):
+    for gains, bad in [("3 1 0.1muV 2deg", ["Ch3"]), ("3 2fT 2fT 1", []), ("3 1g 1g 1g", [])]:
+        assert opened("a.dat", writers.dat(VALUES, SourceChGain=gains)).bad_channels == bad
+
+
 def test_a_cut_file_keeps_its_whole_samples(opened):
     with pytest.warns(Notice, match="cut off"):
         assert_array_equal(opened("a.dat", writers.dat(VALUES)[:-1]).data, VALUES[:, :-1])

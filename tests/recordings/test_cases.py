@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import bcimod
-from tests.evaluation.support import command
+from bcimod.recordings.cues import spell_out
+from tests.evaluation.support import command, evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcimod.errors.Notice")
 EEG = ["C3", "C4", "Cz", "Pz"]
@@ -135,6 +136,26 @@ def test_cues_of_unknown_class_give_decisions_and_with_labels_accuracy(calibrate
     assert "".join(told["labels"]) == "rrllrlllrlrrrlrrlrll"
     assert told["predicted"] == blind["predicted"]
     assert told["accuracy"] == np.mean(np.array(told["labels"]) == told["predicted"])
+
+
+def test_evaluate_gives_one_file_of_labels_to_the_test(cases):
+    files = cases / "rejected_1023.gdf", cases / "unknown_cues.gdf"
+    more = "--labels", cases / "unknown_cues_labels.mat", "--methods", "pmean"
+    status, out, _ = evaluate(*files, *more, classes="l=769,r=770")
+    assert (status, out.splitlines()[0]) == (0, "1 subject, 20 test trials")
+
+
+def test_info_passes_over_the_files_that_describe_a_recording(cases):
+    status, out, _ = command("info", cases / "bids/*", "--json")
+    assert (status, json.loads(out)["events"]) == (0, {"L": 10, "R": 10})
+
+
+def test_other_spellings_of_an_event():
+    events = [(0, "1.000000000000000"), (1, "Stimulus/S  2")]
+    recording = bcimod.Recording(np.zeros((1, 9)), 100, ["C3"], events)
+    cues = spell_out({"l": ("1",), "r": ("Stimulus/S 2",)}, [recording])
+    assert [own[-1] for own in cues.values()] == [name for _, name in events]
+    assert spell_out({"r": ("2",)}, [recording]) == {"r": ("2", "Stimulus/S  2")}
 
 
 def test_mains_hum_costs_no_accuracy(calibrate, cases):

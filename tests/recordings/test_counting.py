@@ -10,6 +10,8 @@ from scipy.signal import resample_poly
 
 import bcimod
 from bcimod.errors import Notice
+from bcimod.evaluation.removal import with_only
+from bcimod.evaluation.trace import follow
 from bcimod.recordings.screening.copies import count_matches, share_in, signatures
 from tests.evaluation.support import CLASSES, FLAG, command, save, small
 from tests.recordings import writers
@@ -114,7 +116,9 @@ def test_a_cue_that_comes_twice_starts_one_trial():
         model = calibrate(echoed)
     assert model.calibration == calibrate(RUN).calibration
     with pytest.warns(Notice, match="24 cues repeat"):
-        assert len(bcimod.replay(model, echoed).labels) == 24
+        trace = follow(model, [echoed], 512)
+    assert len(trace.labels) == 24
+    assert len(with_only([echoed], trace, np.arange(24) < 10)[0].events) == 20
 
 
 def test_a_trial_that_two_classes_cue_is_left_out():
@@ -146,11 +150,13 @@ def test_annotations_and_labels_mark_what_is_bad(opened):
     signals = [(name, "uV", row) for name, row in zip(labels, writers.counts(6), strict=True)]
     notes = [
         b"+0\x14\x14\0+1\x150.5\x14BAD_blink\x14\0",
-        *(b"+%d\x14\x14\0" % n for n in (1, 2, 3)),
+        b"+1\x14\x14\0+2\x151\x14Artefact\x14\0",
+        *(b"+%d\x14\x14\0" % n for n in (2, 3)),
     ]
     rec = opened("a.edf", writers.edf([*signals, ("Tilt", "deg", np.ones(40))], notes=notes))
     assert rec.bad_channels == [*labels[1:5], "Tilt"]
-    assert (rec.bad_spans, rec.events, len(rec.data)) == ([(10, 15)], [(10, "BAD_blink")], 7)
+    assert (rec.bad_spans, len(rec.data)) == ([(10, 15), (20, 30)], 7)
+    assert rec.events == [(10, "BAD_blink"), (20, "Artefact")]
     assert opened("a.edf", writers.edf(signals[3:5])).bad_channels == []  # they are all there is
 
 
@@ -247,4 +253,4 @@ def test_info_shows_what_is_marked(tmp_path):
     raw.annotations.append(10, 2.5, "bad chewing")
     raw.save(tmp_path / "b.fif", verbose="error")
     out = " ".join(command("info", tmp_path / "b.fif")[1].split())
-    assert f"Bad channels {', '.join(RUN.ch_names[1:3])} Bad spans 1: 10.00-12.50 s" in out
+    assert f"Bad channels {', '.join(RUN.ch_names[1:3])} Bad spans 1, in s: 10.00-12.50" in out

@@ -106,7 +106,7 @@ def _sections(text: bytes) -> tuple[list[header.State], dict[str, bytes]]:
     states = []
     for line in parts[2].splitlines():
         with suppress(Error):  # BCI2000 skips a line that is incomplete, or has no bits
-            states.append(header.parse_state(line))
+            states.append(header.parse_state(b" ".join(line.split()[:5])))
     # A parameter such as Amp/SamplingRate counts only if there is none of that name at the top.
     lines = sorted(parts[4].splitlines(), key=header.parameter_depth, reverse=True)
     return states, {name.lower(): line for line in lines if (name := header.parameter_name(line))}
@@ -118,8 +118,10 @@ def _values(parameters: dict[str, bytes], name: str) -> tuple[str, ...]:
 
 
 def _offset(text: str) -> float:
-    """An offset that the source never resolved is 0."""
-    return 0.0 if text.lower() in ("auto", "") else header.number(text)
+    """BCI2000's reader takes the number with which an offset begins, and else 0, as for auto."""
+    with suppress(Error):
+        return header.quantity(text)[0]
+    return 0.0
 
 
 def _per_channel(
