@@ -8,6 +8,7 @@ import librosa
 import numpy as np
 import pytest
 from scipy.linalg.blas import dgemv
+from scipy.signal import sosfilt, sosfilt_zi
 from sklearn.decomposition import PCA
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -55,13 +56,16 @@ def test_burg(benchmark, shared, band, shape, who):
 
 
 class Peer:
-    """`pcanorm` and an SVM, from the spectrum to the score."""
+    """The band-stops against hum, `pcanorm` and an SVM, from the signal to the score."""
 
-    def __init__(self, recording):
+    def __init__(self, recording, model):
+        self.sos = reference.band_stops(model)
+        self.state = sosfilt_zi(self.sos)[:, None] * recording.data[:, :1]
+        data = reference.without_hum(model, recording.data)
         hertz = np.arange(0, 40, 2 / 15) + 1 / 15
         self.phases = np.exp(-2j * np.pi * np.outer(np.arange(17), hertz) / SFREQ)
         self.window = np.zeros((CHANNELS, SFREQ))
-        trials = [recording.data[:, cue : cue + SFREQ] for cue, _ in recording.events]
+        trials = [data[:, cue : cue + SFREQ] for cue, _ in recording.events]
         self.lpc = fastest_lpc(trials[0])
         x = np.array([self.features(trial) for trial in trials])
         self.pca = PCA(len(x) // 4, svd_solver="full").fit(x)
@@ -86,6 +90,7 @@ class Peer:
         return np.log(gain * variance).ravel()
 
     def process(self, block):
+        block, self.state = sosfilt(self.sos, block, zi=self.state)
         self.window = np.hstack([self.window[:, block.shape[1] :], block])
         components = self.pca.transform(self.features(self.window)[None])
         return self.svm.decision_function(self.scaler.transform(components - self.baseline))[0]
@@ -100,7 +105,7 @@ def test_block(benchmark, shared, band, who):
     model = bcimod.calibrate(
         recording, {"a": "a", "b": "b"}, pipeline="ar", window=(0, 1), laplacian=False
     )
-    decoder, peer = bcimod.Decoder(model), Peer(recording)
+    decoder, peer = bcimod.Decoder(model), Peer(recording, model)
     blocks = [data[:, at : at + BLOCK].copy() for at in range(0, data.shape[1], BLOCK)]
     scores = np.array([(decoder.process(b).score, peer.process(b)) for b in blocks[:30]])
     assert scores[10:, 0] == pytest.approx(scores[10:, 1], abs=0.1 if band else 1e-2)

@@ -67,7 +67,10 @@ def eeg(shared, channels, samples, band=None):
     return np.vstack([data[:, at : at + samples] for at in starts])[:channels]
 
 
+def band_stops(model):
+    """The model's filters against hum, in SciPy's layout."""
+    return np.insert(model._entries["ar.sos"].reshape(-1, 5), 3, 1, axis=1)
+
+
 def without_hum(model, data):
-    """`data` through the model's band-stops, by SciPy."""
-    sos = np.insert(model._entries["ar.sos"].reshape(-1, 5), 3, 1, axis=1)
-    return sosfilt(sos, data - data[:, :1])
+    return sosfilt(band_stops(model), data - data[:, :1])
