@@ -22,8 +22,6 @@ cdef extern from *:
     # 15 times the amplitude, where the steps have 10. A cell holds about one cycle of a rhythm, so
     # its energy in the band varies more than that of its steps.
     const double LOUD_RATIO "225.0"
-    # How `passed` falls in each cell. It halves in under 2 s, far sooner than the median can move.
-    const double PASSED_DECAY "0.95"
 
 
 cdef enum:
@@ -48,7 +46,7 @@ cdef struct BandCheck:
     double* energy  # the sum of this cell's squared outputs
     double* recent  # channels x RECENT_CELLS: the energies of earlier cells, in a circle
     int64_t* entered  # how many each channel has entered there
-    double* passed  # a recent energy that was not loud, under which the median need not be asked
+    double* least  # no recent energy is under this, so most cells pass without a search
     int64_t* clean_from  # the end of the last cell in which the other checks found a fault
     int64_t* loud  # the verdict on this cell so far
     bint any_loud
@@ -98,7 +96,7 @@ cdef inline void bind_band(
     b.energy = allocate(loader, channels)
     b.recent = allocate(loader, channels * RECENT_CELLS)
     b.entered = allocate_integers(loader, channels)
-    b.passed = allocate(loader, channels)
+    b.least = allocate(loader, channels)
     b.clean_from = allocate_integers(loader, channels)
     b.loud = allocate_integers(loader, channels)
 
@@ -116,11 +114,12 @@ cdef inline void _enter(BandCheck* b, int64_t c, double energy) noexcept nogil:
         for i from b.entered[c] <= i < RECENT_CELLS by FIRST_CELLS:
             recent[i] = energy
     b.entered[c] += 1
+    b.least[c] = min(b.least[c], energy)
 
 
 cdef inline void forget_band_level(BandCheck* b, int64_t c) noexcept nogil:
     """Let the next cells set a channel's median afresh."""
-    b.passed[c] = 0
+    b.least[c] = 0
     b.entered[c] = 0
 
 
@@ -137,14 +136,17 @@ cdef inline void restart_band(BandCheck* b) noexcept nogil:
             _enter(b, c, OUTPUTS_PER_CELL * b.level[c])
 
 
-cdef inline bint _is_loud(const BandCheck* b, int64_t c) noexcept nogil:
+cdef inline bint _is_loud(BandCheck* b, int64_t c) noexcept nogil:
+    """Compare this cell with the median of the recent ones. Also renews `b.least`."""
     cdef const double* recent = b.recent + c * RECENT_CELLS
-    cdef double limit = b.energy[c] / LOUD_RATIO
+    cdef double limit = b.energy[c] / LOUD_RATIO, least = recent[0]
     cdef int64_t i, quieter = 0
     if b.entered[c] < FIRST_CELLS:
         return False
     for i in range(RECENT_CELLS):
         quieter += recent[i] < limit
+        least = min(least, recent[i])
+    b.least[c] = least
     return 2 * quieter > RECENT_CELLS
 
 
@@ -163,7 +165,7 @@ cdef inline void _judge(BandCheck* b, int64_t cell_start) noexcept nogil:
             b.energy[c] = NAN
             if clean + b.cell >= length:
                 b.energy[c] = OUTPUTS_PER_CELL * b.output[c] * b.output[c]
-        if b.energy[c] > b.passed[c] and _is_loud(b, c):
+        if b.energy[c] > LOUD_RATIO * b.least[c] and _is_loud(b, c):
             b.loud[c] = b.any_loud = True
 
 
@@ -200,10 +202,7 @@ cdef inline void close_band_cell(BandCheck* b) noexcept nogil:
     """Add this cell to each channel's recent ones, and clear it for the next."""
     cdef int64_t c
     for c in range(b.channels):
-        b.passed[c] *= PASSED_DECAY
         if isfinite(b.energy[c]) and b.energy[c] > 0:
-            if not b.loud[c] and b.entered[c] >= FIRST_CELLS:
-                b.passed[c] = max(b.passed[c], b.energy[c])
             _enter(b, c, b.energy[c])
         b.energy[c] = 0
         b.loud[c] = False
