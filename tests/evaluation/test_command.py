@@ -129,7 +129,8 @@ def test_recordings_are_neither_tested_on_after_training_nor_overwritten(ann):
 
 
 def test_auto_takes_feedback_but_no_rates():
-    _, (auto, _) = choose_methods(["auto", "pmean"], [0.1], {"cov_rate": 0.1, "feedback": (1, 5)})
+    shared = {"cov_rate": 0.1, "feedback": (1, 5)}
+    _, (auto, _) = choose_methods(["auto", "pmean-gcov"], [0.1], shared)
     assert (auto.name, auto.options, auto.uses) == ("auto", {}, "errors")
 
 
@@ -141,6 +142,7 @@ def test_shared_options_go_where_they_fit():
     assert (cmac.options, cmac.feedback) == ({"filters": 1}, "labels")
 
 
+@pytest.mark.filterwarnings("ignore:rate has no effect")
 @pytest.mark.parametrize("rule", RULES)
 def test_rates_are_tried_on_the_rules_that_have_one(rule):
     rng, y = np.random.default_rng(0), np.arange(40) % 2
