@@ -111,6 +111,7 @@ def judge_unadapted(Engine fresh not None, Engine live not None, int64_t ago):
         return None
 
     cdef double scores[MAX_CLASSES]
+    f.estimated = theirs.estimated
     f.pipeline.extract(f, c, latest(&theirs.ring, frames + ago), frames)
     cdef const double* x = normalise(&d.normaliser, &d.loader.kernels, f.values, False)
     x = without_drift(c, x)

@@ -12,7 +12,9 @@ from native.engine.control cimport forget_trial, learn_scale, step_control, writ
 from native.engine.cues cimport (
     NO_CUE, CuedTrial, check_events, class_of, close_trial, end_of, recent_trial, record_trial
 )
-from native.engine.health cimport artifact_ends_at, check_signal, faults_since, is_mostly_dropout
+from native.engine.health cimport (
+    artifact_ends_at, check_signal, excluded_since, faults_since, is_mostly_dropout
+)
 from native.engine.learning cimport give_cues_as_feedback, learn_from_hop, learn_from_trial
 from native.engine.parts cimport Decoder
 from native.engine.references cimport find_reference
@@ -102,6 +104,7 @@ cdef inline int64_t _advance(
     check_signal(&d.health, &d.loader.kernels, frames, d.position, count)
     d.features.pipeline.feed(&d.features, &d.loader.kernels, frames, count)
     d.position += count
+    d.features.estimated = excluded_since(&d.health, d.position - d.trial_span)
     if artifact_ends_at(&d.health, d.position) and d.features.pipeline.damp != NULL:
         d.features.pipeline.damp(&d.features)
     if d.features.provisional and d.position == d.health.cell_end - d.health.cell:

@@ -41,6 +41,7 @@ cdef inline void prepare_features(Features* f) noexcept nogil:
 cdef inline void restart_features(Features* f) noexcept nogil:
     clear_ring(&f.ring)
     f.has_rest = False
+    f.estimated = 0
     if f.pipeline.restart != NULL:
         f.pipeline.restart(f)
 

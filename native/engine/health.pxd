@@ -75,6 +75,9 @@ cdef struct Health:
     int64_t* unstable_cells  # cells since the first fault that it has not recovered from
     int64_t* excluded  # whether it is being estimated from the others
 
+    int64_t changed_at  # the sample at which the excluded channels last changed
+    int64_t excluded_before  # and how many there were until then
+
     bint recent_faults  # whether a count is running, so that even a clean cell must be checked
     int64_t wrong_units  # cells in a row in which most channels were outside LEVEL_RANGE
     double gain  # the amplitude as a multiple of calibration's, when the units are wrong
@@ -139,7 +142,7 @@ cdef inline void restart_health(Health* h) noexcept nogil:
     memset(h.unstable_cells, 0, h.channels * sizeof(int64_t))
     memset(h.excluded, 0, h.channels * sizeof(int64_t))
     restart_band(&h.band)
-    h.dropout_start = h.dropout_end = h.damp_at = INT32_MIN
+    h.dropout_start = h.dropout_end = h.damp_at = h.changed_at = INT32_MIN
     h.cell_end = h.cell
     h.repair.count = h.wrong_units = 0
     h.found = 0
@@ -324,6 +327,7 @@ cdef inline void _check_cell(Health* h) noexcept nogil:
         h.screen.energy[c] = h.screen.energy[h.channels - 1]
         h.screen.ceiling[c] = h.screen.ceiling[h.channels - 1]
     if changed:
+        h.changed_at, h.excluded_before = h.cell_end, h.repair.count
         plan_repair(&h.repair, h.excluded)
 
 
@@ -365,6 +369,11 @@ cdef inline void check_signal(
 
 cdef inline bint artifact_ends_at(const Health* h, int64_t position) noexcept nogil:
     return h.damp_at == position
+
+
+cdef inline int64_t excluded_since(const Health* h, int64_t sample) noexcept nogil:
+    """How many channels are excluded, or were until a change after `sample`, if that is more."""
+    return max(h.repair.count, h.excluded_before) if h.changed_at > sample else h.repair.count
 
 
 cdef inline uint32_t faults_since(const Health* h, int64_t sample) noexcept nogil:

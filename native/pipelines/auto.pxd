@@ -51,6 +51,7 @@ cdef struct Auto:
     FilterBank bank
     Tangent tangent
     Electrodes electrodes
+    int64_t channels
     double reference_windows  # those that a provisional reference stands for
     double max_memory  # the most trials that the running mean stands for
     double run_memory  # and the most that it keeps through a break
@@ -73,6 +74,7 @@ cdef inline void _bind(Features* f, Classifier* c, Loader* loader, int64_t chann
     cdef Auto* a = _own(f)
     cdef int64_t bands = integer(loader, "bank.groups", 1, PAD)
     bind_bank(&a.bank, loader, channels, bands)
+    a.channels = channels
     f.signals = a.bank.width
     f.size = c.size
     require(loader, a.bank.outputs // bands <= PAD)
@@ -153,10 +155,12 @@ cdef inline void _add_window(
 ) noexcept nogil:
     """Add the window's tangent vector to `out`."""
     cdef Auto* a = _own(f)
+    cdef int64_t rank = a.channels - f.estimated  # an estimate adds no direction of its own
     kernels.covariances(window, frames, a.tangent.size, a.tangent.bands, a.tangent.matrices)
     if a.electrodes.stored_gains != NULL:
         apply_gains(&a.electrodes, &a.tangent, f.excluded)
-    add_tangent_vector(&a.tangent, kernels, out)
+        rank = a.channels
+    add_tangent_vector(&a.tangent, kernels, rank if f.estimated else a.tangent.size, out)
 
 
 cdef inline void _extract(

@@ -63,6 +63,7 @@ cdef struct Features:
     int64_t size  # the number of features
     double* values  # those of the last window
     const int64_t* excluded  # for each channel, whether the health checks have excluded it
+    int64_t estimated  # how many channels are estimated from the others in the latest trial's span
     # A starter takes its reference from the live signal, between cues too, until it first learns.
     bint provisional
     bint needs_reference  # there is none yet, so `extract` must not be called

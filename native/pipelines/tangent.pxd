@@ -14,7 +14,7 @@ from native.kernels.table cimport PAD, Kernels
 
 cdef extern from *:
     # This share of a covariance's mean eigenvalue is added to its diagonal. Otherwise W would grow
-    # without end along a direction that has lost its signal, as with a dead channel.
+    # without end along a direction that has lost its signal, as when two electrodes bridge.
     const double EIGENVALUE_FLOOR "1e-6"
 
 
@@ -93,8 +93,33 @@ cdef inline void apply_function(
     kernels.compose(t.matrices, t.size, t.bands, t.vectors, t.work)
 
 
-cdef inline void add_tangent_vector(Tangent* t, const Kernels* kernels, double* out) noexcept nogil:
-    """Add the tangent vector of the covariances in `t.matrices` to `out`."""
+cdef inline void _logarithm(Tangent* t, const Kernels* kernels, int64_t rank) noexcept nogil:
+    """Take the logarithm of `t.matrices`, in place, as if all but `rank` eigenvalues were 1.
+
+    The smallest belong to directions without signal. These are thus put at the running mean, so
+    that they neither swamp the features nor move that mean.
+    """
+    cdef double values[PAD]
+    cdef int64_t band, i, j, larger
+    kernels.eigen(t.matrices, t.size, t.bands, t.vectors)
+    for band in range(t.bands):
+        for i in range(t.size):
+            values[i] = element(t, band, i, i)[0]
+        for i in range(t.size):
+            larger = 0
+            for j in range(t.size if rank < t.size else 0):
+                larger += values[j] > values[i] or (values[j] == values[i] and j < i)
+            element(t, band, i, i)[0] = _log(values[i]) if larger < rank else 0
+    kernels.compose(t.matrices, t.size, t.bands, t.vectors, t.work)
+
+
+cdef inline void add_tangent_vector(
+    Tangent* t, const Kernels* kernels, int64_t rank, double* out
+) noexcept nogil:
+    """Add the tangent vector of the covariances in `t.matrices` to `out`.
+
+    `rank` is the most directions that can hold signal.
+    """
     cdef double trace
     cdef int64_t band, i, j, at = 0
     for band in range(t.bands):
@@ -104,7 +129,7 @@ cdef inline void add_tangent_vector(Tangent* t, const Kernels* kernels, double* 
         for i in range(t.size):
             element(t, band, i, i)[0] += EIGENVALUE_FLOOR * trace / t.size
     kernels.congruence(t.whitener, t.matrices, t.size, t.bands, t.work)
-    apply_function(t, kernels, _log)
+    _logarithm(t, kernels, rank)
     for band in range(t.bands):
         for i in range(t.size):
             out[at] += element(t, band, i, i)[0]

@@ -92,10 +92,23 @@ def test_a_new_run_shortens_the_memory_of_the_mean():
     assert decoder.state()._entries["state.memory"] == 11
 
 
-def test_a_direction_that_stays_dead_does_not_blow_the_whitener_up():
+@pytest.mark.parametrize("end", [None, 7960], ids=["for good", "used again as a trial ends"])
+def test_dead_channels_of_a_small_montage_leave_no_trace_in_the_state(end):
+    model, clean = bcimod.calibrate([day(1, channels=8)], CLASSES), day(1, 20, channels=8)
+    test = altered(clean)
+    test.data[5:, :end] = 0
+    healthy, degraded = bcimod.Decoder(model), bcimod.Decoder(model)
+    stream(healthy, clean, 800)
+    stream(degraded, test, 800)
+    assert np.abs(degraded.state()._entries["state.whitener"]).max() < 2
+    usual, found = (bcimod.replay(d.state(), clean, 800).scores for d in (healthy, degraded))
+    assert np.abs(found - usual).max() < 0.3 * usual.std()
+
+
+def test_bridged_electrodes_do_not_blow_the_whitener_up():
     model = bcimod.calibrate([day(1, channels=3)], CLASSES)
     test = altered(day(1, 200, channels=3))
-    test.data[2] = 0
+    test.data[2] = test.data[1]
     decoder = bcimod.Decoder(model)
     trials = trials_of(stream(decoder, test, 800))
     assert np.abs(learned(decoder)).max() < 1e4
