@@ -196,7 +196,7 @@ def _prepare(model: Model, recordings: list[Recording], classes: Classes | None)
     """The runs to play. An exact copy of a trial counts once, unless one object is listed again."""
     cues = model.cues if classes is None else _other_cues(model, classes, recordings)
     distinct = list({id(recording): recording for recording in recordings}.values())
-    names = [_channel_names(model, recording) for recording in distinct]
+    names = [channel_names(model, recording.sfreq, recording.ch_names) for recording in distinct]
     cued = [
         CuedRun.find(recording, locate(model._needed, own), cues)
         for recording, own in zip(distinct, names, strict=True)
@@ -280,10 +280,9 @@ def _other_cues(model: Model, classes: Classes, recordings: list[Recording]) -> 
     return spell_out(cues, recordings)
 
 
-def _channel_names(model: Model, recording: Recording) -> Sequence[str]:
-    """A recording's names or, if it has none and as many channels as the model, the model's."""
-    Decoder(model, sfreq=recording.sfreq)  # refuses another rate
-    names = recording.ch_names
+def channel_names(model: Model, sfreq: float | None, names: Sequence[str]) -> Sequence[str]:
+    """A signal's names or, if it has none and as many channels as the model, the model's."""
+    Decoder(model, sfreq=sfreq)  # refuses another rate
     by_name = set(map(key, model._needed)) <= set(map(key, names))
     if by_name or not are_unnamed(names) or len(names) != len(model.ch_names):
         return names

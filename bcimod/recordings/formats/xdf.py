@@ -14,8 +14,8 @@ import pyxdf
 
 from bcimod.common.arrays import Floats
 from bcimod.errors import Error, listing, warn
-from bcimod.recordings.formats.xdf_streams import Stream, find_markers
-from bcimod.recordings.lsl_streams import layout, microvolts_per_lsl_unit
+from bcimod.recordings.formats.xdf_streams import as_stream, find_markers
+from bcimod.recordings.lsl_streams import Stream, microvolts_per_lsl_unit
 from bcimod.recordings.reading.assembly import (
     Note,
     assemble,
@@ -25,12 +25,11 @@ from bcimod.recordings.reading.assembly import (
     warn_cut_off,
 )
 from bcimod.recordings.reading.given import Given, missing
-from bcimod.recordings.reading.stamps import measure_rate, place_samples
+from bcimod.recordings.reading.stamps import LONGEST_OVERLAP, measure_rate, place_samples
 from bcimod.recordings.recording import Recording
 
 _GZIP = b"\x1f\x8b"
 _STREAM_HEADER, _SAMPLES = 2, 3  # the tags of chunks
-_LONGEST_OVERLAP = 1.0  # s that a restarted stream may share with the one before it
 
 
 def read(path: Path, given: Given) -> Recording:
@@ -49,7 +48,7 @@ def read(path: Path, given: Given) -> Recording:
         count = len(first.described)
         warn(f"{path} describes {count} of {len(data)} channels; they are numbered")
     units = first.of_channels("unit")
-    channels = layout(first.of_channels("label"), first.of_channels("type"), units)
+    channels = first.layout()
     data = lay_out(path, data, positions, sfreq)
     triggers = [(name, data[row]) for row, name in channels.triggers]
     data = data[channels.rows] if triggers else data
@@ -83,7 +82,7 @@ def _load(path: Path) -> tuple[list[Stream], bool]:
     whole = _whole_chunks(content)
     with reader_errors("XDF"), _pyxdf_errors() as errors:
         found, _ = pyxdf.load_xdf(io.BytesIO(content[:whole]), dejitter_timestamps=False)
-        streams = [Stream(each) for each in found if len(each["time_stamps"])]
+        streams = [as_stream(each) for each in found if len(each["time_stamps"])]
     if errors:
         warn(f"{path} is damaged in {len(errors)} places, which were skipped")
     return streams, finished and whole == len(content)
@@ -163,8 +162,8 @@ def _signal_streams(path: Path, streams: list[Stream], wanted: str | None) -> li
 
 
 def _continues(earlier: Stream, later: Stream) -> bool:
-    first, second = ((s.name, s.rate, s.of_channels("label")) for s in (earlier, later))
-    return first == second and bool(later.stamps[0] > earlier.stamps[-1] - _LONGEST_OVERLAP)
+    is_same = later.name == earlier.name and later.has_channels_of(earlier)
+    return is_same and bool(later.stamps[0] > earlier.stamps[-1] - LONGEST_OVERLAP)
 
 
 def _joined(parts: list[Stream]) -> tuple[Floats, Floats]:

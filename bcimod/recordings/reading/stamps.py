@@ -11,10 +11,11 @@ from scipy.ndimage import minimum_filter1d
 from bcimod.common.arrays import Floats, Indices
 from bcimod.errors import Error, warn
 
-_LONGEST_BURST = 2.0  # s of samples that may arrive at once
+LONGEST_BURST = 2.0  # s of samples that may arrive at once
+LONGEST_OVERLAP = 1.0  # s that a restarted stream may share with the one before it
 _LONGEST_DELAY = 30.0  # s; samples that stay behind their clock for longer follow a gap
 _SHORTEST_GAP = 0.1  # s; anything less is taken for jitter
-_RATE_TOLERANCE = 0.02  # of a declared rate
+RATE_TOLERANCE = 0.02  # of a declared rate
 _USUAL_RATES = np.array(
     [100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048, 4096, 5000]
 )
@@ -40,7 +41,7 @@ def measure_rate(path: Path, stamps: Floats) -> float | None:
     if even.mean() > 0.75 and np.all(steps[~even] > 1.5 * step) and abs(step - 1e-3) > 1e-5:
         period = float(steps[even].mean())
     else:
-        period = _fit(stamps, _gaps(stamps, rough)[0])[1]
+        period = fit_times(stamps, _gaps(stamps, rough)[0])[1]
     rate = 1 / period if period > 0 else rough
     if abs(rate - round(rate)) < _WHOLE_RATE_TOLERANCE * rate:
         return float(round(rate))
@@ -55,14 +56,19 @@ def place_samples(path: Path, stamps: Floats, sfreq: float) -> tuple[Floats, Flo
     if not np.isfinite(stamps).all():
         raise Error("its time stamps are damaged")
     starts, seconds = _gaps(stamps, sfreq)
-    times, period = _fit(stamps, starts)
-    if (error := np.abs(times - stamps).max()) > _LONGEST_BURST / 2:
+    times, period = fit_times(stamps, starts)
+    if (error := np.abs(times - stamps).max()) > LONGEST_BURST / 2:
         warn(f"{path} has uneven time stamps; its events may be up to {error:.1f} s off")
-    if period > 0 and len(stamps) > 10 * sfreq and abs(period * sfreq - 1) > _RATE_TOLERANCE:
+    if period > 0 and len(stamps) > 10 * sfreq and abs(period * sfreq - 1) > RATE_TOLERANCE:
         warn(f"{path} declares {sfreq:g} Hz, but its time stamps give {1 / period:.4g} Hz")
     steps = np.ones(len(stamps))
     steps[starts] += np.rint(seconds * sfreq)
     return np.cumsum(steps) - 1, np.maximum.accumulate(times)
+
+
+def shortest_gap(sfreq: float) -> float:
+    """The fewest seconds that count as lost, and not as jitter."""
+    return max(_SHORTEST_GAP, 1.5 / sfreq)
 
 
 def _least_ahead(values: Floats, samples: float) -> Floats:
@@ -73,17 +79,17 @@ def _least_ahead(values: Floats, samples: float) -> Floats:
 
 def _gaps(stamps: Floats, sfreq: float) -> tuple[Indices, Floats]:
     """The first sample after each gap, and the seconds that were lost in it."""
-    count, least = len(stamps), max(_SHORTEST_GAP, 1.5 / sfreq)
+    count, least = len(stamps), shortest_gap(sfreq)
     lag = stamps - stamps[0] - np.arange(count) / sfreq
     # Take out the steady drift between the two clocks, if the lag does not return to its start.
-    block = max(1, int(min(_LONGEST_BURST * sfreq, count)))
+    block = max(1, int(min(LONGEST_BURST * sfreq, count)))
     floors = lag[: count // block * block].reshape(-1, block).min(axis=1)
     quarter = count // 4 + 1
     if len(floors) > 3 and abs(lag[-quarter:].min() - lag[:quarter].min()) > least:
         lag -= np.median(np.diff(floors)) / block * np.arange(count)
 
     steps = np.diff(_least_ahead(lag, _LONGEST_DELAY * sfreq))
-    delays = np.diff(_least_ahead(lag, _LONGEST_BURST * sfreq))
+    delays = np.diff(_least_ahead(lag, LONGEST_BURST * sfreq))
     # A delay near the end has no time to catch up. It is one if others as long did catch up.
     caught_up = delays[(delays > least) & (steps <= least)].max(initial=0)
     near_end = np.arange(1, count) > count - _LONGEST_DELAY * sfreq
@@ -91,7 +97,7 @@ def _gaps(stamps: Floats, sfreq: float) -> tuple[Indices, Floats]:
     return starts + 1, steps[starts]
 
 
-def _fit(stamps: Floats, starts: Indices) -> tuple[Floats, float]:
+def fit_times(stamps: Floats, starts: Indices) -> tuple[Floats, float]:
     """A line through the punctual stamps between each two gaps, and the slope of the longest."""
     times, longest, period = stamps.copy(), 1, 0.0
     for part in np.split(times, starts):
