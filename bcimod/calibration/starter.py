@@ -87,6 +87,8 @@ def starter(
     if unknown := options.keys() - pick(CommonOptions, options):
         raise Error(f"a starter has no option {min(unknown)!r}")
     common = CommonOptions(**{name: v for name, v in options.items() if v is not None})
+    if common.keep_bad:
+        warn("keep_bad has no effect on a starter, which reads no recordings")
     window = auto.AutoOptions(window=window).window
     host = _describe_host(sfreq, ch_names)
     cues = _live_cues(parse_classes(classes))

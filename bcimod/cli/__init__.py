@@ -18,6 +18,7 @@ from bcimod.cli.output import checked_output, say
 COMMANDS = {
     "demo": "run the whole job on a simulated user, through a real server",
     "info": "show what a recording or a model holds",
+    "starter": "make a model that needs no calibration",
     "calibrate": "make a model from recordings",
     "serve": "serve a model over ZeroMQ",
     "monitor": "show a server's streams on a page for the operator",

@@ -1,5 +1,7 @@
 """What is special to the starter. test_promises.py and test_faults.py hold it to the rest."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import bcimod
 from bcimod.bridge.launch import LocalServer
+from bcimod.cli import main
 from bcimod.errors import Notice
 from bcimod.evaluation.trace import follow
 from tests.engine.auto_reference import StarterReference
@@ -281,3 +284,20 @@ def test_bad_arguments_are_named(changed, message):
 def test_a_stimulations_name_also_answers_to_its_code():
     model = bcimod.starter({"left": "OVTK_GDF_Left", "right": 770}, 512, ["C3", "C4"])
     assert model.cues == {"left": ("OVTK_GDF_Left", "769"), "right": ("770",)}
+
+
+def test_the_command_writes_the_same_model(tmp_path, capsys, shared):
+    path, recording = str(tmp_path / "m.bcimod"), shared / "data/eegmmidb/S007R04.edf"
+    command = ["starter", "--classes", "left=left,right=right", "-o", path]
+    assert main([*command, "--sfreq", "160", "--channels", "C3,Cz,C4", "--window", "1,3"]) == 0
+    assert bcimod.load(path)._to_bytes() == starter("C3 Cz C4", window=(1, 3))._to_bytes()
+    assert "left: cue left; left hand" in capsys.readouterr().out
+
+    assert main(["info", path]) == 0
+    assert "began as a starter" in capsys.readouterr().out
+    assert main([*command, "--like", str(recording), "--exclude", "cz", "--json"]) == 0
+    needed = [name.strip(".") for name in json.loads(capsys.readouterr().out)["needed_channels"]]
+    assert {"C3", "C4"} <= set(needed)
+    assert "Cz" not in needed
+    assert main(command) == 2
+    assert "give --sfreq and --channels" in capsys.readouterr().err
