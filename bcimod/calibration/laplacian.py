@@ -1,25 +1,21 @@
 """The small Laplacian: each channel minus a mean of its nearest neighbours."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from bcimod.calibration import montage
 from bcimod.calibration.session import Session
 from bcimod.common.arrays import Floats
 from bcimod.common.options import names
 from bcimod.errors import Error, warn
 from bcimod.model.model_file import Entries
-from bcimod.recordings.channels import key, locate
+from bcimod.recordings.channels import locate
 
 Table = dict[str, tuple[str, ...]]
 Nearness = dict[int, dict[int, float]]  # by channel: its neighbours, each with 1 / distance
 
-# The 10-10 system as a grid, from front to back.
-_ROWS = {"n": 0, "fp": 1, "af": 2, "f": 3, "fc": 4, "ft": 4, "c": 5, "t": 5}
-_ROWS |= {"cp": 6, "tp": 6, "p": 7, "po": 8, "o": 9, "i": 10}
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _DIRECTIONS = ((0, 1), (0, -1), (1, 0), (-1, 0))
 
 
@@ -78,7 +74,7 @@ def _from_table(session: Session, table: Table) -> Nearness:
 
 def _from_names(ch_names: Sequence[str]) -> Nearness:
     """The next electrode in each direction, up to the two steps of a 10-20 cap away."""
-    grid = {place: c for c, name in enumerate(ch_names) if (place := _place(name))}
+    grid = {place: c for c, name in enumerate(ch_names) if (place := montage.place(name))}
     if 2 * len(grid) <= len(ch_names):  # in a cap numbered A1 to H32, C3 and F3 mean nothing
         return {}
     nearness = {}
@@ -92,14 +88,3 @@ def _from_names(ch_names: Sequence[str]) -> Nearness:
         if len(near) >= 3:
             nearness[channel] = near
     return nearness
-
-
-def _place(name: str) -> tuple[int, int] | None:
-    """The row, and the column counted to the right of the midline."""
-    match = re.fullmatch(r"([a-z]+?)(z|10|[1-9])", _OLD_NAMES.get(key(name), key(name)))
-    if match is None or match[1] not in _ROWS:
-        return None
-    number = 0 if match[2] == "z" else int(match[2])
-    if match[1] in ("t", "ft", "tp") and number < 7:
-        return None
-    return _ROWS[match[1]], (number + 1) // 2 * (-1 if number % 2 else 1)
