@@ -18,7 +18,7 @@ import argparse
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from itertools import groupby
 from pathlib import Path
 
@@ -224,14 +224,20 @@ def peer(row, train, window):
     return replay
 
 
-def own(row, train, window, classes):
+@cache
+def make_model(folder, name, subject, row, swap):
+    (train, *_), window = read(folder, name, subject)
+    classes = dict(zip(CLASSES, reversed(CLASSES.values()), strict=True)) if swap else CLASSES
+    if row == "starter":
+        return bcimod.starter(classes, train[0].sfreq, train[0].ch_names, window=window)
+    method = parse_method(row, {})
+    options = {"pipeline": method.pipeline, "adapt": method.rule, **method.options}
+    return bcimod.calibrate(train, classes, window=window, **options)
+
+
+def own(row, model):
     """The same as `peer`, for one of bcimod's decoders."""
     method = parse_method(row.replace("starter", "auto"), {})
-    if row.startswith("starter"):
-        model = bcimod.starter(classes, train[0].sfreq, train[0].ch_names, window=window)
-    else:
-        options = {"pipeline": method.pipeline, "adapt": method.rule, **method.options}
-        model = bcimod.calibrate(train, classes, window=window, **options)
 
     def replay(test, with_blocks):
         block = BLOCK if with_blocks else LONG_BLOCK
@@ -253,8 +259,11 @@ def at_three_to_one(replay, test, trace):
 def score(args, name, subject, row):
     """For each of the subject's tests, the accuracy of trials, and then any details."""
     (train, *tests), window = read(args.folder, name, subject)
-    classes = dict(zip(CLASSES, reversed(CLASSES.values()), strict=True)) if args.swap else CLASSES
-    replay = peer(row, train, window) if row in PEERS else own(row, train, window, classes)
+    if row in PEERS:
+        replay = peer(row, train, window)
+    else:  # rows that differ only in their feedback share a model
+        plain = row.partition(":feedback=")[0]
+        replay = own(row, make_model(args.folder, name, subject, plain, args.swap))
     found = []
     for test in tests:
         trace = replay(test, row in args.detailed)
