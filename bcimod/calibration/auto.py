@@ -165,14 +165,10 @@ class _AutoFit:
     def _final(self, own: tangent.Discriminant) -> tangent.Discriminant:
         """The user's own discriminant at the size that unseen trials show, with the prior."""
         gain, noise = self._held_out
-        offsets, weights = gain * own.offsets, gain / noise * own.weights
+        weights = gain / noise * own.weights
         if self.prior and self.evidence:
-            anatomical = self.evidence.weights
-            weights += (anatomical - weights) * prior.share(len(self.y))
-            # The prior's directions were not fitted, so the means along them are not inflated.
-            inverse = np.linalg.pinv(anatomical, tangent.RANK_TOLERANCE)
-            offsets += (own.offsets - offsets) @ inverse @ anatomical
-        return tangent.Discriminant(offsets, weights, own.centre)
+            weights += (self.evidence.weights - weights) * prior.share(len(self.y))
+        return tangent.Discriminant(gain * own.offsets, weights, own.centre)
 
     @cached_property
     def _held_out(self) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from bcimod.calibration.session import Run, Session, parse_classes
 from bcimod.common.arrays import Floats, Indices
 from bcimod.common.docstrings import document_options
 from bcimod.common.options import pick
-from bcimod.errors import Error, listing, warn
+from bcimod.errors import Error, listing, warn, warn_of_unused
 from bcimod.model import Model, model_file
 from bcimod.recordings import Recording
 from bcimod.recordings.channels import locate
@@ -88,7 +88,7 @@ def starter(
         raise Error(f"a starter has no option {min(unknown)!r}")
     common = CommonOptions(**{name: v for name, v in options.items() if v is not None})
     if common.keep_bad:
-        warn("keep_bad has no effect on a starter, which reads no recordings")
+        warn_of_unused({"keep_bad": "a starter, which reads no recordings"})
     window = auto.AutoOptions(window=window).window
     host = _describe_host(sfreq, ch_names)
     cues = _live_cues(parse_classes(classes))

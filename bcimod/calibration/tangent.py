@@ -12,7 +12,7 @@ from bcimod.common.arrays import TINY, Floats, Indices
 
 SIZE = 8  # spatial filters in each band, at most: the lanes of the engine's widest vector
 COMPONENTS = 64  # of the channels, at most, among which the filters are sought
-RIDGE = 0.05  # on the channels' correlations, as a share of their mean eigenvalue
+RIDGE = 0.2  # on the channels' correlations, as a share of their mean eigenvalue
 SHRINKAGE = 0.8  # of the features' covariance
 EIGENVALUE_FLOOR = 1e-6  # added before the logarithm as a share of their mean, as in the engine
 RANK_TOLERANCE = 1e-9  # an eigenvalue under this share of the largest counts as zero

@@ -40,7 +40,7 @@ def test_class_names(name, movement):
 
 
 def test_it_rescues_a_short_calibration(shared):
-    train, test = runs(shared, 1, [3]), runs(shared, 1, [4, 8, 12])
+    train, test = runs(shared, 7, [3]), runs(shared, 7, [4, 8, 12])
     models = [bcimod.calibrate(train, FISTS, prior=each) for each in (True, False)]
     assert [model.calibration["prior"] for model in models] == ["used", "off"]
     helped, alone = (bcimod.replay(model, test, 800).accuracy for model in models)
