@@ -1,4 +1,4 @@
-"""`kill -9` a server at random moments, and check what it resumes with.
+"""`kill -9` a server of the default model at random moments, and check what it resumes with.
 
 python -m benchmarks.server_kills [--kills 200]
 """
@@ -19,9 +19,11 @@ def main():
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.bcimod")
-        calibrated(channels=64).save(path)
+        calibrated(channels=64, pipeline="auto", adapt=None).save(path)
         recording = simulate(day=2, channels=64)
-        tally = crashes.run(path, Path(folder, "state"), recording, args.kills, args.spacing)
+        tally = crashes.run(
+            path, Path(folder, "state"), recording, args.kills, args.spacing, supervised=True
+        )
     print(tally)
     return tally.most_lost > 1
 

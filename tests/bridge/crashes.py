@@ -40,11 +40,11 @@ def _fingerprint(model, recording):
     return bcimod.Decoder(model).process(recording.data[:, :800]).score
 
 
-def run(model_path, folder, recording, kills, spacing, seed=0):
+def run(model_path, folder, recording, kills, spacing, seed=0, **settings):
     """Stream with trials at least `spacing` seconds apart, through `kills` crashes.
 
     A local decoder shadows the stream. After each crash the server must be in a state that the
-    shadow has been in, and must from there give the shadow's outputs.
+    shadow has been in, and must from there give the shadow's outputs. Any loss must have been told.
     """
     model = bcimod.load(model_path)
     script = list(blocks(recording, 32))
@@ -52,10 +52,12 @@ def run(model_path, folder, recording, kills, spacing, seed=0):
     rng, tally = random.Random(seed), Tally()
     killer = _Killer(model_path, folder)
     killer.start()
-    shadow, history = bcimod.Decoder(model), [model]
+    shadow, history = bcimod.Decoder(model, **settings), [model]
     armed, last_id, position = False, -1, 0
     try:
-        with bcimod.Client(killer.server.endpoint, stream="s1", timeout=PATIENCE) as client:
+        with bcimod.Client(
+            killer.server.endpoint, stream="s1", timeout=PATIENCE, **settings
+        ) as client:
             while tally.kills < kills:
                 if not armed:
                     armed = True
@@ -73,7 +75,7 @@ def run(model_path, folder, recording, kills, spacing, seed=0):
                     assert trial.id == last_id + 1
                     last_id = trial.id
                     tally.trials += 1
-                if notices:
+                if told := [text for n in notices if "restarted" in (text := str(n.message))]:
                     armed = False
                     tally.kills += 1
                     resumed = _fingerprint(client.state(), recording)
@@ -82,10 +84,11 @@ def run(model_path, folder, recording, kills, spacing, seed=0):
                     del history[len(history) - lost :]
                     # A trial that was under way is dropped, and so has no update to lose.
                     lost -= bool(expected.trials and not out.trials)
+                    assert (lost > 0) == ("learning is kept" not in told[0]), told
                     tally.updates_lost += lost
                     tally.most_lost = max(tally.most_lost, lost)
                     client.new_run()
-                    shadow = bcimod.Decoder(history[-1])
+                    shadow = bcimod.Decoder(history[-1], **settings)
                 else:
                     assert out.score == expected.score
                 time.sleep(pause)

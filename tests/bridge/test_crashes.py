@@ -27,7 +27,7 @@ def connect(server, **options):
 
 def test_kills_at_random_moments(model_path, day2, tmp_path):
     before = model_path.read_bytes()
-    tally = crashes.run(model_path, tmp_path, day2, kills=3, spacing=0.5)
+    tally = crashes.run(model_path, tmp_path, day2, kills=3, spacing=0.5, supervised=True)
     assert tally.trials > 0
     assert tally.most_lost <= 1
     assert model_path.read_bytes() == before
