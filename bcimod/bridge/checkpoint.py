@@ -27,9 +27,7 @@ class Checkpoint:
             "seq": self.seq,
             "reply": self.reply.hex(),
         }
-        entries = model_file.unpack(self.state())
-        entries[_ENTRY] = json.dumps(entry).encode()
-        return model_file.pack(entries)
+        return model_file.with_entry(self.state(), _ENTRY, json.dumps(entry).encode())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Checkpoint":

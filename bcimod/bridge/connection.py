@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+from collections.abc import Callable
 from time import perf_counter
 
 import msgpack
@@ -46,7 +47,7 @@ class Connection:
             readable = True
             if now >= resend_at:
                 try:
-                    self._socket.send(request, _DONTWAIT)
+                    self._send(request, _DONTWAIT)
                     resend_at = now + _RESEND
                 except zmq.Again:
                     readable = self._await_server(deadline - now)
@@ -69,6 +70,7 @@ class Connection:
         self._pid = os.getpid()
         socket = self._socket = _context(self._pid).socket(zmq.DEALER)
         self._refusals = socket.get_monitor_socket(_REFUSALS)
+        self._send, self._recv = plain_send(socket), socket.recv
         self._wait_ms = -1
         try:
             socket.linger = 0
@@ -90,7 +92,7 @@ class Connection:
         if (wait_ms := _milliseconds(seconds)) != self._wait_ms:
             self._socket.rcvtimeo = self._wait_ms = wait_ms
         try:
-            reply = msgpack.unpackb(self._socket.recv())
+            reply = msgpack.unpackb(self._recv())
         except zmq.Again:
             return None
         except (ValueError, TypeError, msgpack.UnpackException):
@@ -118,6 +120,11 @@ class Connection:
             return f"the server at {self._endpoint} did not answer in time"
         doubt = "" if self._keys is None else ", and are the keys right"
         return f"no answer from {self._endpoint}: is bcimod serve running there{doubt}?"
+
+
+def plain_send(socket: "zmq.Socket[bytes]") -> Callable[..., object]:
+    """The compiled `send`, without the method in Python that pyzmq wraps around it."""
+    return super(zmq.Socket, socket).send
 
 
 @functools.cache

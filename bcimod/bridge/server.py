@@ -7,6 +7,7 @@ from socket import AF_INET, AF_INET6, create_server
 import zmq
 
 from bcimod.bridge import curve, protocol
+from bcimod.bridge.connection import plain_send
 from bcimod.bridge.endpoint import Endpoint
 from bcimod.bridge.service import Service
 from bcimod.errors import Error
@@ -15,6 +16,7 @@ _MAX_ENVELOPE = 5  # the peer's identity, and up to four frames of its own
 _MAX_ENVELOPE_FRAME = 255
 _TICK_MS = 100  # how soon an idle server sees that it should stop
 _MORE = int(zmq.SNDMORE)
+_HAS_MORE = int(zmq.RCVMORE)
 
 
 class Server:
@@ -47,27 +49,30 @@ class Server:
         self._running = False
 
     def run(self, service: Service) -> None:
-        # pyzmq's multipart calls, and asking the socket whether more follows, each cost more than
-        # decoding a block does. A `Frame` has that answer ready.
-        receive, send = self._socket.recv, self._socket.send
+        # Plain bytes, frame by frame: pyzmq's multipart calls and its Frame objects each cost more
+        # than decoding a block does.
+        receive, send, option = self._socket.recv, plain_send(self._socket), self._socket.get
         while self._running:
             try:
                 envelope = [receive()]
             except zmq.Again:
                 service.settle()
                 continue
-            frame = receive(copy=False)
-            while (
-                frame.more and len(frame) <= _MAX_ENVELOPE_FRAME and len(envelope) < _MAX_ENVELOPE
-            ):
-                envelope.append(frame.bytes)
-                frame = receive(copy=False)
-            reply = service.answer(b"" if frame.more else frame.bytes)
+            frame = receive()
+            # Asking whether more follows is slow too, and a block is too long to be an envelope.
+            while len(frame) <= _MAX_ENVELOPE_FRAME and option(_HAS_MORE):
+                if len(envelope) == _MAX_ENVELOPE:
+                    frame = b""
+                    break
+                envelope.append(frame)
+                frame = receive()
+            reply = service.answer(frame)
             for part in envelope:
                 send(part, _MORE)
             send(reply)
-            while frame.more:  # ZeroMQ cannot skip the rest of a message
-                frame = receive(copy=False)
+            more = option(_HAS_MORE)
+            while more:  # ZeroMQ cannot skip the rest of a message
+                more = receive(copy=False).more
             service.settle()
 
 

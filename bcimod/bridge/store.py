@@ -13,6 +13,9 @@ from bcimod.errors import Error
 REMEMBERED = 128  # names whose last checkpoint stays in memory
 _BACKLOG = 10_000  # records that may wait for a disk that hangs
 _RETRY = 2.0  # seconds between attempts on a disk that fails
+# Seconds between two rounds of writing. A host that plays a recording at full speed ends a trial
+# every few milliseconds, and would otherwise share the processor with a checkpoint of each.
+_SPACING = 0.1
 _GRACE = 0.1  # on Windows, the log cannot be opened while, say, a virus scanner has it
 
 
@@ -27,6 +30,7 @@ class Store:
         self._records: deque[Message] = deque(maxlen=_BACKLOG)
         self._mutex = threading.Condition()  # notified after each round of writing
         self._work = threading.Event()
+        self._hurry = threading.Event()
         self._closing = False
         self._writer = threading.Thread(target=self._write_until_closed, daemon=True)
         if folder:
@@ -50,6 +54,7 @@ class Store:
 
     def flush(self, name: str, timeout: float) -> bool:
         """Wait for the checkpoint of `name` to be written, and return whether it was."""
+        self._hurry.set()
         with self._mutex:
             self._mutex.wait_for(lambda: name not in self._unwritten or self.trouble, timeout)
             return name not in self._unwritten
@@ -57,6 +62,7 @@ class Store:
     def close(self) -> None:
         """Write what is left."""
         self._closing = True
+        self._hurry.set()
         self._work.set()
         if self.folder:
             self._writer.join()
@@ -79,6 +85,8 @@ class Store:
                 self.trouble = failures[0]
             with self._mutex:
                 self._mutex.notify_all()
+            if not self._closing and self._hurry.wait(_SPACING):
+                self._hurry.clear()
 
     def _write(self, folder: StateFolder) -> list[str]:
         """Write all that waits. What fails goes on waiting, unless something newer replaces it."""

@@ -52,6 +52,17 @@ def pack_declared(entries: Mapping[str, Any]) -> bytes:
     return pack(entries)
 
 
+def with_entry(data: bytes, name: str, value: bytes) -> bytes:
+    """An intact file with one entry of bytes set. Adding one is much quicker than `pack`."""
+    head = _ENTRY.pack(name.encode(), _BYTES, len(value))
+    if head[: len(name) + 1] in data:
+        return pack(unpack(data) | {name: value})
+    image = bytearray().join([data[:-4], head, value, bytes(-len(value) % 8 + 4)])
+    magic, version, count, _ = _HEADER.unpack_from(data)
+    _HEADER.pack_into(image, 0, magic, version, count + 1, len(image))
+    return seal(image)
+
+
 def seal(image: bytearray) -> bytes:
     """Bring the checksum up to date."""
     struct.pack_into("<I", image, len(image) - 4, zlib.crc32(memoryview(image)[:-4]))

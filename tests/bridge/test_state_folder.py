@@ -19,6 +19,7 @@ from bcimod.bridge.folder import StateFolder
 from bcimod.bridge.launch import LocalServer
 from bcimod.calibration import PIPELINES
 from bcimod.errors import Notice
+from bcimod.model import model_file
 from tests.bridge.support import (
     PATIENCE,
     Offline,
@@ -64,6 +65,27 @@ def test_each_trial_is_checkpointed_as_a_model_and_logged(model, day2, tmp_path)
     assert [{key: record[key] for key in decided[0]} for record in trials] == decided
     assert {(r["format"], r["kind"], r["stream"]) for r in trials} == {(1, "trial", "s1")}
     assert (feedback["kind"], feedback["label"]) == ("feedback", "left")
+
+
+def test_a_copy_of_a_checkpoint_can_be_served(model, day2, tmp_path):
+    learn(model, tmp_path / "first", day2)
+    copy = bcimod.load(path_of(tmp_path / "first", model))
+    with Offline(copy, tmp_path) as server:
+        server.open("b", stream="s1")
+        seq = server.until_trial(blocks(day2, 40), "b")[0]["seq"]
+    saved = Checkpoint.from_bytes(path_of(tmp_path, model).read_bytes())
+    assert (saved.client, saved.seq) == ("b", seq)
+
+
+def test_adding_an_entry_equals_packing_afresh(model):
+    entries = model_file.unpack(model._to_bytes())
+    for value in (b"", b"12345678", b"123456789"):
+        added = model_file.with_entry(model._to_bytes(), "checkpoint", value)
+        assert added == model_file.pack(entries | {"checkpoint": value})
+        assert (
+            model_file.unpack(model_file.with_entry(added, "checkpoint", b"1"))["checkpoint"]
+            == b"1"
+        )
 
 
 def test_a_private_stream_is_logged_but_leaves_no_checkpoint(model, day2, tmp_path):
