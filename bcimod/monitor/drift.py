@@ -24,22 +24,22 @@ class Drift:
         self._classes = classes
         self._windows: deque[tuple[int, Sequence[float]]] = deque(maxlen=RECENT)
         self._course: deque[float | None] = deque(maxlen=_KEPT)
-        self._count = 0
+        self.count = 0
         self._towards: int | None = None
 
     def add(self, distances: Sequence[float], cue: int | None) -> None:
         if np.isfinite(distances).all():
             self._windows.append((-1 if cue is None else cue, distances))
-            self._count += 1
+            self.count += 1
             self._course.append(self._measure())
 
     def view(self) -> Message:
         size = self._course[-1] if self._course else None
         return {
             "size": size,
-            "word": None if size is None else next(word for top, word in _WORDS if size < top),
+            "word": None if size is None else next(w for top, w in _WORDS if round(size, 1) < top),
             "towards": self._towards,
-            "count": self._count,
+            "count": self.count,
             "course": list(self._course),
         }
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from bcimod.bridge.protocol import Message
 from bcimod.common.arrays import Floats
+from bcimod.monitor.source import ServedModel
 from bcimod.monitor.words import Level, Status, counted, duration, series, status
 from bcimod.recordings.channels import key
 from bcimod.recordings.positions import standard_positions
@@ -69,28 +70,34 @@ def shown_name(channel: str) -> str:
 class Electrodes:
     """The health of one stream's channels."""
 
-    def __init__(self, channels: Sequence[str]) -> None:
-        self._names = [shown_name(channel) for channel in channels]
+    def __init__(self, model: ServedModel) -> None:
+        self._names, self._origin = [shown_name(name) for name in model.channels], model.origin
         self._faults: dict[int, tuple[str, str]] = {}  # by channel: the kind and the phase
         self._last: dict[int, tuple[str, float]] = {}  # by channel: the last kind, and when
-        self._amplitudes: Floats = np.ones(len(channels))
-        self._hum: list[int] = []  # the channels that have far more than in calibration
+        self._hum: list[int] = []  # the channels that have far more of it than the others
+        self._common_hum = False
+        # A starter has no calibration, so its amplitudes are compared with the first that count.
+        self._reference: Floats | float | None = None if model.is_starter else 1.0
+        self._amplitudes: Floats | None = None
 
-    def update(self, described: Message, now: float) -> None:
-        """Take the server's description of the stream."""
-        faults, amplitudes, self._hum = (
-            described[name] for name in ("faults", "amplitudes", "hum")
-        )
+    def update(self, described: Message, settled: bool, now: float) -> None:
+        """Take the server's description of a stream, which is `settled` once it has learned."""
+        faults = described["faults"]
         self._faults = {channel: (kind, phase) for channel, kind, phase in faults}
-        self._amplitudes = np.nan_to_num(np.frombuffer(amplitudes, "<f8"), nan=1).clip(1e-9, 1e9)
         if not self._are_most(len(faults)):  # a fault of the whole cap points at no electrode
             self._last |= {channel: (kind, now) for channel, kind, _ in faults}
+        if levels := described["levels"]:
+            self._hum, self._common_hum = levels["hum"], levels["common_hum"]
+            amplitudes = np.nan_to_num(levels["amplitudes"]).clip(1e-100, 1e100)
+            if self._reference is None and settled and not faults:
+                self._reference = amplitudes
+            if self._reference is not None:
+                self._amplitudes = amplitudes / self._reference
 
     @property
     def amplitude(self) -> float | None:
-        """That of the median channel without hum, as a multiple of its own in calibration."""
-        amplitudes = np.delete(self._amplitudes, self._hum)
-        return float(np.median(amplitudes)) if len(amplitudes) else None
+        """That of the median channel, as a multiple of its own in calibration."""
+        return None if self._amplitudes is None else float(np.median(self._amplitudes))
 
     def view(self, now: float) -> Message:
         """Each channel's level, and the findings with the gravest first."""
@@ -101,7 +108,7 @@ class Electrodes:
             for channel in channels:
                 if levels[channel] == "good":
                     levels[channel] = finding["level"]
-        findings.sort(key=lambda finding: finding["level"] != "bad")
+        findings.sort(key=lambda finding: ("bad", "warning", "idle").index(finding["level"]))
         return {"levels": levels, "findings": findings[:_MOST_FINDINGS]}
 
     def _present(self) -> list[tuple[list[int], Status]]:
@@ -125,18 +132,24 @@ class Electrodes:
         """What the engine puts up with, but may be the first sign of a poor contact."""
         findings = []
         if channels := [channel for channel in self._hum if channel not in self._faults]:
-            part = "the ground electrode" if self._are_most(len(channels)) else "the contact"
             title = f"{self._subject(channels, 'picks', 'pick')} up mains hum"
-            detail = f"The decoder filters it out, but check {part}."
+            detail = "The decoder filters it out, but the contact may be poor."
             findings.append((channels, status("warning", title, detail)))
-        relative = self._amplitudes / (self.amplitude or 1)
+        if self._common_hum:
+            detail = "The decoder filters it out. If it is new, check the ground electrode."
+            findings.append(([], status("idle", "Most channels pick up mains hum", detail)))
+        if self._amplitudes is None:
+            return findings
+        relative = self._amplitudes / np.median(self._amplitudes)
         explained = {*self._faults, *self._hum}
         for odd, state, detail in (
             (relative > ODD_AMPLITUDE, "noisier", "Check for poor contact, or tense muscles."),
             (relative < 1 / ODD_AMPLITUDE, "weaker", "Gel may have bridged it to the reference."),
         ):
             if channels := [int(c) for c in np.flatnonzero(odd) if c not in explained]:
-                title = f"{self._subject(channels, 'is', 'are')} much {state} than in calibration"
+                title = (
+                    f"{self._subject(channels, 'is', 'are')} much {state} than at {self._origin}"
+                )
                 findings.append((channels, status("warning", title, detail)))
         return findings
 

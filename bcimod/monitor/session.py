@@ -71,6 +71,7 @@ class Session:
             "endpoint": self._endpoint,
             "edition": self._edition,
             "notice": self._notice,
+            "server_gone": gone,
             "headline": self._outage() or headlines.get(key) or self._waiting(),
             "shown": key,
             "streams": [
@@ -98,6 +99,7 @@ class Session:
         self._model, self._streams, self._edition = model, {}, secrets.token_hex(4)
         self._layout = vars(model) | {
             "channels": [shown_name(channel) for channel in model.channels],
+            "origin": model.origin,
             "positions": locate_on_head(model.channels),
         }
 
@@ -124,7 +126,7 @@ class Session:
         if self._model is None:
             return self._waiting()
         silent = duration(time.perf_counter() - self._heard)
-        detail = f"{self._endpoint} has been silent for {silent}. Nothing is being decoded there."
+        detail = f"{self._endpoint} has been silent for {silent}. It has stopped, or hangs."
         return status("bad", "The server is not answering", detail)
 
     def _waiting(self) -> Status:

@@ -13,9 +13,7 @@ from bcimod.monitor.trace import Trace
 from bcimod.monitor.trials import Trials
 from bcimod.monitor.words import Status, counted, duration, status
 
-_SILENCE = (
-    2.0  # seconds without a block, or three blocks' worth, after which the signal has stopped
-)
+_SILENCE = 2.0  # seconds without a block, or three blocks' worth, that count as no signal
 _revisions = itertools.count(1)
 
 
@@ -28,7 +26,7 @@ class StreamView:
         self._model = model
         self._described: Message | None = None  # by the server, while the stream is open
         self._newest: Message | None = None  # the reply to the last block
-        self._electrodes = Electrodes(model.channels)
+        self._electrodes = Electrodes(model)
         self._trace, self._timing = Trace(model), Timing(model.sfreq)
         self._trials, self._drift = Trials(model.classes), Drift(len(model.classes))
 
@@ -69,7 +67,8 @@ class StreamView:
         if described is None:
             self.interrupt()
         elif self.is_live(now):
-            self._electrodes.update(described, now)
+            settled = self._trials.usable > 0 or self._drift.count > 0
+            self._electrodes.update(described, settled, now)
             healthy = self._newest and self._newest["ok"]
             if described["unadapted"] and healthy and not self._trials.count:
                 self._drift.add(described["unadapted"][1], None)
@@ -94,27 +93,26 @@ class StreamView:
         findings: list[Status] = self._electrodes.view(now)["findings"]
         if findings and findings[0]["level"] == "bad":
             return findings[0]
+        if not self._newest["ok"]:
+            return status("bad", "The signal is bad", "; ".join(self._newest["flags"]))
         if notice := self._trials.one_class():
             return status("warning", "The decisions are one-sided", _sentence(notice))
         if self._timing.is_late(now):
             detail = "The cursor may stutter. Look for another program that keeps the machine busy."
             return status("warning", "Blocks are coming late", detail)
-        if findings:
+        if findings and findings[0]["level"] == "warning":
             return findings[0]
         channels = counted(len(self._model.channels), "channel")
         return status("good", "The signal is good", f"No fault in the {channels} in use.")
 
     def present(self, now: float) -> Message:
         """What changes with every block."""
-        amplitude = self._electrodes.amplitude
         return {
             "live": self.is_live(now),
             "gain": self._described["gain"] if self._described else None,
             "trace": self._trace.view(),
             "electrodes": self._electrodes.view(now),
-            "amplitude": ""
-            if amplitude is None
-            else f"Amplitude: {amplitude:.0%} of calibration's.",
+            "amplitude": self._electrodes.amplitude,
             "learning": self._learning(now),
             "timing": self._timing.view(now),
         }

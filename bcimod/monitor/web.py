@@ -80,23 +80,28 @@ class Site:
         server.add_socket(self._listener)
         try:
             while not stopped():
-                behind = await self._refresh(source)
-                self.changed.notify_all()
+                behind = await self._refresh(source, PATIENCE)
                 await asyncio.sleep(PERIOD / 8 if behind else PERIOD)
+            # A monitor often ends because its server has, which the pages should be able to say.
+            await self._refresh(source, 2 * PERIOD)
+            await asyncio.sleep(PERIOD)
         finally:
             server.stop()
             self.changed.notify_all()
             await server.close_all_connections()
 
-    async def _refresh(self, source: Source) -> bool:
-        """Ask the server once. Returns whether it has more to tell."""
+    async def _refresh(self, source: Source, patience: float) -> bool:
+        """Ask the server once, and wake the pages. Returns whether it has more to tell."""
         try:
-            reply = await asyncio.to_thread(source.ask, PATIENCE)
+            reply = await asyncio.to_thread(source.ask, patience)
         except Error as error:
             self.session.lose("" if isinstance(error, Timeout) else str(error))
             return False
-        self.session.update(reply)
-        return bool(reply["records"]["more"] or reply["blocks"]["more"])
+        else:
+            self.session.update(reply)
+            return bool(reply["records"]["more"] or reply["blocks"]["more"])
+        finally:
+            self.changed.notify_all()
 
 
 class _Handler(RequestHandler):

@@ -5,9 +5,11 @@ from libc.math cimport sqrt
 from native.classifier.model cimport LABEL, NOTHING, Classifier, centred, logits
 from native.classifier.recentring cimport without_drift
 from native.engine.algebra cimport argmax, dot
+from native.engine.band_check cimport FIRST_CELLS, OUTPUTS_PER_CELL, RECENT_CELLS, BandCheck
 from native.engine.cues cimport MAX_OPEN, Cues, end_of
 from native.engine.health cimport UNITS, Health, channel_flags
 from native.engine.hum cimport share_without_hum
+from native.engine.level_meter cimport METER_CELLS, lower_median
 from native.engine.normaliser cimport normalise
 from native.engine.parts cimport Decoder
 from native.engine.ring cimport latest
@@ -48,17 +50,35 @@ def channel_faults(Engine engine not None):
     return faults
 
 
+cdef inline double step_amplitude(const Health* h, int64_t c) noexcept:
+    if h.level[c] == 0:  # a starter has yet to measure it
+        return 1
+    return sqrt(h.screen.ceiling[c] / (ARTIFACT_RATIO * h.level[c] * h.cell))
+
+
+cdef double band_amplitude(const BandCheck* b, int64_t c) noexcept:
+    """From the median of an even sample of the recent cells, which is quick to sort."""
+    cdef const double* recent = b.recent + c * RECENT_CELLS
+    cdef double energy = lower_median(recent, METER_CELLS, RECENT_CELLS // METER_CELLS)
+    energy /= OUTPUTS_PER_CELL
+    return sqrt(energy / b.level[c] if b.level != NULL and b.level[c] > 0 else energy)
+
+
 def channel_amplitudes(Engine engine not None):
-    """The running median size of each channel's steps, as a multiple of that in calibration."""
+    """Each channel's recent amplitude in the decoder's band, and that of its steps with any hum.
+
+    Both are multiples of the amplitude in calibration, except that a starter gives the first in the
+    signal's own units. Returns None in the first seconds of a run, before they are known.
+    """
     engine.require_ready()
     cdef const Health* h = &engine.decoder.health
     cdef int64_t c
-    if h.cell_end == h.cell:  # the ceiling means nothing until a run's first cell has ended
-        return [1.0] * h.channels
-    return [
-        sqrt(h.screen.ceiling[c] / (ARTIFACT_RATIO * h.level[c] * h.cell))
-        for c in range(h.channels)
-    ]
+    if h.cell_end <= 2 * FIRST_CELLS * h.cell:
+        return None
+    steps = [step_amplitude(h, c) for c in range(h.channels)]
+    if h.band.level == NULL and h.meter.stored == NULL:  # a model of release 0.1
+        return steps, steps
+    return [band_amplitude(&h.band, c) for c in range(h.channels)], steps
 
 
 def is_hum(Engine engine not None, int64_t channel):
@@ -68,6 +88,12 @@ def is_hum(Engine engine not None, int64_t channel):
     if not (h.hum.filtered and 0 <= channel < h.channels):
         return False
     return share_without_hum(&h.hum, latest(&h.band.samples, h.cell) + channel, h.screen.width) < 1
+
+
+def is_blank(Engine engine not None):
+    """Whether it is a starter that has yet to learn anything."""
+    engine.require_ready()
+    return engine.decoder.features.provisional
 
 
 def rule_needs(Engine engine not None):
@@ -103,7 +129,7 @@ def judge_unadapted(Engine fresh not None, Engine live not None, int64_t ago):
     cdef const Features* theirs = &live.decoder.features
     if theirs.ring.width != f.ring.width or theirs.ring.capacity != f.ring.capacity:
         raise Error("the two engines have different models")
-    if not 0 <= ago <= live.decoder.position - d.trial_span:
+    if f.needs_reference or not 0 <= ago <= live.decoder.position - d.trial_span:
         return None
     ago = ago * f.trial_frames // d.trial_span
     cdef int64_t k, frames = min(f.trial_frames, f.ring.capacity - ago)
@@ -111,8 +137,10 @@ def judge_unadapted(Engine fresh not None, Engine live not None, int64_t ago):
         return None
 
     cdef double scores[MAX_CLASSES]
-    f.estimated = theirs.estimated
+    cdef const int64_t* excluded = f.excluded
+    f.excluded, f.estimated = theirs.excluded, theirs.estimated  # they describe the window
     f.pipeline.extract(f, c, latest(&theirs.ring, frames + ago), frames)
+    f.excluded = excluded
     cdef const double* x = normalise(&d.normaliser, &d.loader.kernels, f.values, False)
     x = without_drift(c, x)
     logits(c, x, scores)

@@ -57,21 +57,26 @@ cdef inline void restart_meter(LevelMeter* m) noexcept nogil:
         m.measuring |= m.stored[c] == 0
 
 
-cdef inline double _enter(LevelMeter* m, int64_t c, double power) noexcept nogil:
-    """Add a cell to a channel's history, and return the history's lower median."""
+cdef inline double lower_median(const double* values, int64_t count, int64_t stride) noexcept nogil:
+    """Of 1 to METER_CELLS values, which lie `stride` apart."""
     cdef double ordered[METER_CELLS]
-    cdef double* history = m.history + c * METER_CELLS
-    cdef int64_t i, at, count = min(m.measured[c] + 1, <int64_t>METER_CELLS)
-    history[m.measured[c] % METER_CELLS] = power
-    m.measured[c] += 1
-    ordered[0] = history[0]
+    cdef int64_t i, at
+    ordered[0] = values[0]
     for i in range(1, count):
         at = i
-        while at > 0 and ordered[at - 1] > history[i]:
+        while at > 0 and ordered[at - 1] > values[i * stride]:
             ordered[at] = ordered[at - 1]
             at -= 1
-        ordered[at] = history[i]
+        ordered[at] = values[i * stride]
     return ordered[(count - 1) // 2]
+
+
+cdef inline double _enter(LevelMeter* m, int64_t c, double power) noexcept nogil:
+    """Add a cell to a channel's history, and return the history's lower median."""
+    cdef double* history = m.history + c * METER_CELLS
+    history[m.measured[c] % METER_CELLS] = power
+    m.measured[c] += 1
+    return lower_median(history, min(m.measured[c], <int64_t>METER_CELLS), 1)
 
 
 cdef inline bint _is_near(double level, double other) noexcept nogil:

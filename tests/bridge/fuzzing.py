@@ -44,6 +44,7 @@ def examples(model):
         {"op": "feedback", "error": 0.5, "trial": 0},
         {"op": "feedback", "label": "left"},
         {"op": "state", "initial": True},
+        {"op": "watch", "run": "", "records": 0, "blocks": 0, "thorough": True},
         *({"op": op} for op in ("pause", "resume", "new_run", "reset", "status", "close")),
     ]
     return [{"client": "a", "seq": 10**6} | request for request in requests]

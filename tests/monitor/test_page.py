@@ -95,4 +95,4 @@ def test_an_operator_follows_a_session(browser, runs, tmp_path):
             with LocalServer(path, bind=server.endpoint):
                 see("#notice", "The server restarted")
             client.timeout = 0.01
-        see("#headline", "The monitor is not answering")
+        see("#headline", "The server and its monitor have stopped")

@@ -48,6 +48,25 @@ def test_drift_and_the_gain_from_learning_are_seen_in_each_pipeline(pipeline, ad
     assert shifted["trials"]["correct"] / 30 == bcimod.replay(model, day2).accuracy
 
 
+@pytest.mark.filterwarnings("ignore:.*went to one class")
+def test_a_starters_drift_is_measured_from_its_first_trials(day2):
+    day1 = simulate(day=1, trials=30, channels=6)
+    model = bcimod.starter({"left": "left", "right": "right"}, sfreq=160, ch_names=day1.ch_names)
+    with Watched(model) as server:
+        server.open()
+        assert server.look()["model"]["origin"] == "the start"
+        server.stream(list(blocks(day1))[:4])
+        assert server.look()["headline"]["level"] == "good"  # while it measures its levels
+        server.stream(list(blocks(day1))[4:], watching=False)
+        steady = server.look()["history"]["drift"]
+        server.ask("new_run")
+        server.stream(blocks(day2), watching=False)
+        shifted = server.look()["history"]
+    assert steady["count"] >= 19
+    assert steady["size"] < 1 < shifted["drift"]["size"]
+    assert shifted["trials"]["correct"] > shifted["trials"]["unadapted_correct"]
+
+
 def test_a_block_that_ends_after_the_trial_gives_nearly_the_same_drift(model, day2):
     exact, later = (history(model, day2, size)["drift"] for size in (16, 50))
     assert later["count"] == 30
@@ -65,8 +84,7 @@ def test_drift_is_in_standard_deviations_and_a_run_of_one_class_is_none():
     assert drift.view()["towards"] == 1
 
 
-def test_a_self_paced_stream_without_cues_has_a_drift(model, day2, monkeypatch):
-    monkeypatch.setattr("bcimod.monitor.source._JUDGE_PERIOD", 0)
+def test_a_self_paced_stream_without_cues_has_a_drift(model, day2):
     with Watched(model) as server:
         server.open(clock="self-paced")
         server.stream((block, []) for block, _ in blocks(day2, 150))

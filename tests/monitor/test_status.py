@@ -5,6 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
+import bcimod
 from bcimod.monitor.electrodes import REMEMBERED, locate_on_head
 from bcimod.recordings.simulation import simulate
 from tests.bridge.support import block_request, blocks, calibrated
@@ -73,19 +74,23 @@ def test_a_dead_channel_is_followed_until_it_is_well_again(watched, seconds):
 def test_a_channel_too_noisy_for_comfort_but_not_for_a_flag_stands_out(watched, seconds):
     replies = watched.stream(seconds(25, set_rows(4, lambda x: 5 * x)))
     assert replies[-1]["flags"] == []
-    assert title(watched) == "FC3 is much noisier than in calibration"
+    assert title(watched) == "FC3 is much noisier than at calibration"
 
 
 @pytest.mark.parametrize(
-    ("rows", "expected", "remedy"),
-    [(1, "C4 picks up mains hum", "contact"), (slice(None), "All 6 channels pick up", "ground")],
+    ("rows", "finding", "headline"),
+    [
+        (1, "C4 picks up mains hum", "C4 picks up mains hum"),
+        (slice(None), "Most channels pick up mains hum", "The signal is good"),
+    ],
 )
-def test_hum_is_named_although_the_decoder_filters_it_out(watched, seconds, rows, expected, remedy):
+def test_hum_is_named_but_is_not_taken_for_signal(watched, seconds, rows, finding, headline):
     hum = 500 * np.sin(2 * np.pi * 50 * np.arange(16) / 160)
-    replies = watched.stream(seconds(3, set_rows(rows, lambda x: x + hum)))
-    assert replies[-1]["ok"]
-    assert title(watched).startswith(expected)
-    assert remedy in watched.look()["headline"]["detail"]
+    assert watched.stream(seconds(22, set_rows(rows, lambda x: x + hum)))[-1]["ok"]
+    view = watched.look()
+    assert [each["title"] for each in view["present"]["electrodes"]["findings"]] == [finding]
+    assert view["headline"]["title"] == headline
+    assert view["present"]["amplitude"] == pytest.approx(1, abs=0.3)
 
 
 def test_decisions_that_all_go_one_way_are_pointed_out(watched, day2):
@@ -96,12 +101,16 @@ def test_decisions_that_all_go_one_way_are_pointed_out(watched, day2):
     assert "to left" in watched.look()["headline"]["detail"]
 
 
-def test_the_amplitude_is_that_of_the_median_channel(model):
+@pytest.mark.parametrize("starter", [False, True])
+def test_the_amplitude_is_that_of_the_median_channel(model, starter):
+    if starter:
+        model = bcimod.starter(model.cues, sfreq=160, ch_names=model.ch_names)
+    sent = list(blocks(simulate(trials=6, channels=6)))
     with Watched(model) as server:
         server.open()
-        server.stream((2 * block, []) for block, _ in blocks(simulate(trials=6, channels=6)))
-        shown = server.look()["present"]["amplitude"]
-    assert 180 < int(shown.split()[1].rstrip("%")) < 220
+        server.stream(sent)
+        server.stream((2 * block, []) for block, _ in sent)
+        assert server.look()["present"]["amplitude"] == pytest.approx(2, rel=0.15)
 
 
 def test_standard_names_are_placed_however_they_are_written():
@@ -146,6 +155,16 @@ def test_late_and_lost_blocks_are_counted_but_not_the_break_between_runs(watched
     assert title(watched) == "Blocks are coming late"
     watched.ask("block", **block_request(*next(seconds(1)), start=(3 + 2) * 160))
     assert watched.look()["present"]["timing"]["late"] == "1 of 51 blocks late; 2.0 s lost."
+
+
+def test_a_stall_of_the_monitor_is_not_blamed_on_the_host(watched, seconds):
+    watched.stream(seconds(1))
+    watched.stream(seconds(0.9), watching=False)
+    watched.look()
+    watched.wait(1.1)
+    watched.stream(seconds(2), watching=False)
+    watched.stream(seconds(1))
+    assert watched.look()["present"]["timing"]["late"] == "0 of 29 blocks late."
 
 
 def test_a_stream_that_falls_silent_or_closes_is_not_shown_as_good(watched, seconds):

@@ -7,7 +7,7 @@ import pytest
 
 import bcimod
 from bcimod.bridge import watch
-from bcimod.monitor import drift, session, timing, trace, trials
+from bcimod.monitor import drift, session, source, timing, trace, trials
 from tests.bridge.support import Offline, blocks, calibrated
 from tests.monitor.support import Watched
 
@@ -70,6 +70,7 @@ def test_what_is_kept_stops_growing(model, day2, monkeypatch):
     for module, name in [(watch, "MAX_RECORDS"), (watch, "MAX_BLOCKS"), (trace, "_MOST_TRIALS")]:
         monkeypatch.setattr(module, name, 30)
     monkeypatch.setattr(trace, "_STEP", 1)
+    monkeypatch.setattr(source, "_THOROUGH_PERIOD", 0)  # so that every reply holds as much
     sent, sizes = list(blocks(day2, 160)), []
     with Watched(model) as server:
         server.open()

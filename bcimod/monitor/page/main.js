@@ -7,14 +7,11 @@ import { Results } from "./results.js";
 
 const PATIENCE = 4000; // milliseconds, as is the next
 const RETRY = 1000;
-const GONE = {
-  level: "bad",
-  title: "The monitor is not answering",
-  detail: "It has been stopped, or has ended with its server. This page goes on when it is back.",
-};
+const WHEN_BACK = "This page goes on by itself once the monitor answers again.";
 
 const known = { edition: "", revision: "" }; // what the monitor need not send again
 let cards = null;
+let reconnection = "";
 
 function showHeadline({ level, title, detail }) {
   setLevel(byId("headline"), level);
@@ -61,7 +58,10 @@ function showStatus(card, { level, title, detail }) {
 function show(view) {
   showHeadline(view.headline);
   showStreams(view.streams, view.shown);
-  setText("notice", view.notice);
+  if (known.edition && view.edition !== known.edition && !view.notice) {
+    reconnection = `The monitor restarted at ${new Date().toLocaleTimeString("en-GB")}.`;
+  }
+  setText("notice", view.notice || reconnection);
   byId("stream").hidden = !view.present;
   if (view.model) showModel(view.model, view.endpoint);
   if (view.history) cards.results.show(view.history);
@@ -72,7 +72,7 @@ function show(view) {
     showStatus("learning", view.present.learning);
     showStatus("timing", view.present.timing);
     setText("late", view.present.timing.late);
-    setText("amplitude", view.present.amplitude);
+    cards.results.showAmplitude(view.present.amplitude);
   }
   Object.assign(known, { edition: view.edition, revision: view.revision ?? "" });
 }
@@ -89,13 +89,26 @@ async function ask(wait) {
   }
 }
 
-for (let view = null; ; ) {
-  view = await ask(view !== null);
-  if (view) {
-    show(view);
-  } else {
-    showHeadline(GONE);
-    byId("stream").classList.add("stale");
-    await new Promise((resolve) => setTimeout(resolve, RETRY));
+function showTrouble(title, detail) {
+  showHeadline({ level: "bad", title, detail });
+  showStreams([], "");
+  byId("stream").classList.add("stale");
+}
+
+async function follow() {
+  let [view, serverGone] = [null, false];
+  for (;;) {
+    view = await ask(view !== null);
+    if (view) {
+      serverGone = view.server_gone;
+      show(view);
+    } else {
+      if (serverGone) showTrouble("The server and its monitor have stopped", WHEN_BACK);
+      else showTrouble("The monitor is not answering", WHEN_BACK);
+      await new Promise((resolve) => setTimeout(resolve, RETRY));
+    }
   }
 }
+
+// A page that has stopped must not go on saying that all is well.
+follow().catch((error) => showTrouble("This page has failed", `Reload it. ${error}`));

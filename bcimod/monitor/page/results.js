@@ -24,6 +24,7 @@ export class Results {
       incrs: [1, 2, 5, 10, 20, 50, 100, 1000],
       space: 22,
     });
+    setText("drift-title", `Drift since ${model.origin}`);
     rebuild("accuracy-legend", this.adapts, () => [
       legendEntry("last 20", "text"),
       ...(this.adapts ? [legendEntry("without learning", "idle", "dashed")] : []),
@@ -42,11 +43,11 @@ export class Results {
     setText("accuracy-value", cued ? percent(correct / cued) : "–");
     setText("accuracy-of", cued ? `${correct} of ${cued} trials` : none);
     const parts = [];
+    if (cued && this.adapts) parts.push(`Without learning: about ${percent(unadapted / cued)}.`);
     if (cued > recent.length) {
       parts.push(`Last ${recent.length}: ${percent(recent.filter(Boolean).length / recent.length)}.`);
     }
-    if (cued && this.adapts) parts.push(`Without learning: about ${percent(unadapted / cued)}.`);
-    if (this.model.accuracy !== null) parts.push(`In calibration: ${percent(this.model.accuracy)}.`);
+    if (this.model.accuracy !== null) parts.push(`Calibration: ${percent(this.model.accuracy)}.`);
     setText("accuracy-detail", parts.join(" "));
     this.accuracy.show([
       lastNumbers(course.length, cued),
@@ -95,6 +96,11 @@ export class Results {
     }
     setText("drift-detail", detail);
     this.drift.show([lastNumbers(course.length, count), course]);
+  }
+
+  showAmplitude(share) {
+    const text = `Amplitude: ${percent(share)} of that at ${this.model.origin}.`;
+    setText("amplitude", share === null ? "" : text);
   }
 
   destroy() {
