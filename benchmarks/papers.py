@@ -18,6 +18,7 @@ from scipy.stats import multivariate_normal, norm
 from bcimod import AdaptiveLDA
 from bcimod.classifiers.batch_em import intention, iterate
 from bcimod.classifiers.gaussian import Gaussians
+from bcimod.classifiers.rules import RULES
 from bcimod.decoding.playback import simulated_error
 
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00"]
@@ -95,7 +96,8 @@ def vidaurre_1(_, rng):
         after.plot(axes, ["black"] * 2)
         later, rows[name] = after.draw(8000, rng)[0], []
         for index, rule in enumerate(rules):
-            lda = AdaptiveLDA(rule, rate=1e-3, cov_rate=1e-3, shrinkage=None).fit(*calibration)
+            rates = {key: 1e-3 for key in ("rate", "cov_rate") if key in RULES[rule].options}
+            lda = AdaptiveLDA(rule, shrinkage=None, **rates).fit(*calibration)
             for x in later:
                 lda.update(x)
             rows[name].append(excess := after.error(lda) - after.least_error())

@@ -4,6 +4,7 @@ import pytest
 
 import bcimod
 from bcimod.recordings.simulation import simulate
+from tests.rules.live import short_waits
 
 
 @pytest.fixture(scope="session")
@@ -23,7 +24,7 @@ def calibrated(day_one):
     @cache
     def model(rule, **options):
         classes = {"left": "left", "right": "right"}
-        options = {"first_trials": 10, "bags": 3} | options
+        options = short_waits(rule) | options
         return bcimod.calibrate(day_one, classes, pipeline="csp", adapt=rule, **options)
 
     return model

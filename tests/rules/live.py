@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from bcimod.classifiers.rules import RULES
+
 
 def play(target, recording, trials, feedback=None):
     """Yields the output of each of `trials`, whose block runs from before its cue to its rest."""
@@ -16,3 +18,8 @@ def play(target, recording, trials, feedback=None):
 
 def scores(*args, **options):
     return np.array([out.trials[0].score for out in play(*args, **options)])
+
+
+def short_waits(rule):
+    """The options that make `rule` quick, of those that it has."""
+    return {key: n for key, n in [("first_trials", 10), ("bags", 3)] if key in RULES[rule].options}

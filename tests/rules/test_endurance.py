@@ -62,6 +62,7 @@ def test_100_000_updates(options, spoil, from_the_start):
 
 @spoiled
 @pytest.mark.parametrize("rule", IN_PYTHON)
+@pytest.mark.filterwarnings("ignore::bcimod.errors.UnusedOption")  # all get the same options
 def test_the_batch_rules_through_a_whole_window(rule, spoil, from_the_start):
     endure({"rule": rule, "bags": 3}, spoil, from_the_start, 80)
 
@@ -69,6 +70,7 @@ def test_the_batch_rules_through_a_whole_window(rule, spoil, from_the_start):
 @pytest.mark.filterwarnings("ignore:the refit failed")
 @pytest.mark.parametrize("size", [1e-100, 1e100])
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.filterwarnings("ignore::bcimod.errors.UnusedOption")  # all get the same options
 def test_the_largest_value_that_is_accepted_leaves_the_state_finite(rule, size):
     x, y = healthy(100, 0)
     lda = AdaptiveLDA(rule, first_trials=4).fit(x * size / 20, y)

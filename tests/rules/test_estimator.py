@@ -47,6 +47,7 @@ def test_it_works_in_a_pipeline_and_a_search():
 
 @every_form
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda lda: pickle.loads(pickle.dumps(lda))])
+@pytest.mark.filterwarnings("ignore::bcimod.errors.UnusedOption")  # all get the same options
 def test_a_copy_goes_on_as_the_original_does_and_on_its_own(options, duplicate):
     x, y, later, labels = sessions()
     settings = {"first_trials": 10, "swap_delay": 4, "bags": 3}
@@ -73,6 +74,7 @@ def test_predicting_changes_nothing_and_fitting_again_forgets(options):
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.filterwarnings("ignore::bcimod.errors.UnusedOption")  # all get the same options
 def test_neither_the_unit_nor_the_zero_of_the_features_matters(rule):
     x, y, later, labels = sessions()
     scores = [

@@ -13,7 +13,7 @@ from bcimod.bridge.launch import LocalServer
 from bcimod.classifiers.rules import RULES
 from bcimod.cli import main
 from bcimod.recordings.simulation import simulate
-from tests.rules.live import play, scores
+from tests.rules.live import play, scores, short_waits
 
 ALL = range(24)
 every_rule = pytest.mark.parametrize("rule", RULES)
@@ -32,7 +32,8 @@ def features(model, recording):
 )
 def test_the_decoder_learns_as_the_estimator_does(rule, options, calibrated, day_one, day_two):
     model = calibrated(rule, **options)
-    lda = bcimod.AdaptiveLDA(rule, first_trials=10, bags=3, swap_delay=2, **options)
+    delay = {"swap_delay": 2} if "swap_delay" in RULES[rule].options else {}
+    lda = bcimod.AdaptiveLDA(rule, **short_waits(rule), **delay, **options)
     lda.fit(features(model, day_one), [name for _, name in day_one.events])
     labelled = RULES[rule].needs == "labels" or "teacher" in options
     expected = []
@@ -72,7 +73,7 @@ def test_block_size_does_not_matter(rule, calibrated, day_two):
 @pytest.mark.parametrize("rule", ["alda", "biwlda"])
 def test_the_rules_in_python_take_the_features_of_ar_too(rule, day_one, day_two):
     classes = {"left": "left", "right": "right"}
-    model = bcimod.calibrate(day_one, classes, pipeline="ar", adapt=rule, first_trials=10, bags=3)
+    model = bcimod.calibrate(day_one, classes, pipeline="ar", adapt=rule, **short_waits(rule))
     decoder = bcimod.Decoder(model)
     assert np.isfinite(scores(decoder, day_two, ALL, feedback=True)).all()
     assert (decoder.state()._entries["state.weights"] != model._entries["state.weights"]).all()
@@ -152,7 +153,8 @@ print(decoder.state()._entries["state.seen"], {{"sklearn", "scipy.stats"}} & set
 def test_the_command_line(rule, flags, options, calibrated, request, monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(bcimod, "read", request.getfixturevalue)
     path = str(tmp_path / "model.bcimod")
-    words = f"day_one --classes left=left,right=right --adapt {rule} --first-trials 10 --bags 3"
+    words = f"day_one --classes left=left,right=right --adapt {rule}"
+    words += "".join(f" --{key.replace('_', '-')} {n}" for key, n in short_waits(rule).items())
     assert main(["calibrate", *words.split(), *flags.split(), "-o", path]) == 0
     capsys.readouterr()
     assert main(["replay", path, "day_two", "--feedback", "2.5,5", "--json"]) == 0

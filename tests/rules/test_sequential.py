@@ -54,6 +54,7 @@ def agree(rule, paper, feedback, classes=2, size=6, steps=40, tolerance=1e-8, **
         ("mean", vidaurre.Mean),
     ],
 )
+@pytest.mark.filterwarnings("ignore::bcimod.errors.UnusedOption")  # all get the same options
 def test_vidaurre(isa, rule, paper, size, options):
     agree(rule, paper, labels_only, size=size, **options)
 
