@@ -176,6 +176,22 @@ def test_a_dead_channel_is_estimated_from_the_others(shared):
     assert bcimod.replay(model, test).accuracy > 0.85
 
 
+def test_loud_channels_far_from_the_hands_cost_auto_nothing(shared):
+    motor, others = (
+        ["C3", "C4", "Cz", "CP3", "CP4", "FC3"],
+        ["Fp1", "Fp2", "F7", "F8", "Fz", "T7", "T8", "O1", "O2", "Pz"],
+    )
+    runs = [
+        bcimod.read(shared / f"data/eegmmidb/S007R{run:02}.edf") for run in (3, 7, 11, 4, 8, 12)
+    ]
+    loud = [name.strip(".") in others for name in runs[0].ch_names]
+    for run in runs:
+        run.data[loud] *= 30
+    model = bcimod.calibrate(runs[:3], {"left": "T1", "right": "T2"}, channels=motor + others)
+    assert sum(loud) == 10
+    assert bcimod.replay(model, runs[3:], 800).accuracy > 0.93
+
+
 def test_a_channel_that_comes_back_is_used_again():
     test = altered(day(2, 12))
     test.data[1, : 20 * SFREQ] = 0
