@@ -146,7 +146,7 @@ def replay_to(
     if classes is None and unknown and not find_owners(model.cues, names):
         warn(f"the cue {unknown[0]} gives no class, so there is no accuracy; --labels gives them")
         classes = {UNKNOWN_CLASS: unknown}
-    runs = _prepare(model, listed, classes)
+    runs = _prepare(model, listed, block, classes)
     for place, run in enumerate(runs, 1):
         if seen := count_known(run.cued, run.ch_names, model._about.get("signatures")):
             warn(
@@ -189,11 +189,16 @@ def play(
     classes: Classes | None = None,
 ) -> Iterator[Played]:
     """Check all the recordings, then play them."""
-    return _play(target, _prepare(model, as_recordings(recordings), classes), block, feedback, seed)
+    runs = _prepare(model, as_recordings(recordings), block, classes)
+    return _play(target, runs, block, feedback, seed)
 
 
-def _prepare(model: Model, recordings: list[Recording], classes: Classes | None) -> list["_Run"]:
+def _prepare(
+    model: Model, recordings: list[Recording], block: int, classes: Classes | None
+) -> list["_Run"]:
     """The runs to play. An exact copy of a trial counts once, unless one object is listed again."""
+    if not (isinstance(block, Integral) and block >= 1):
+        raise Error(f"block must be a whole number of samples from 1 up, not {block!r}")
     cues = model.cues if classes is None else _other_cues(model, classes, recordings)
     distinct = list({id(recording): recording for recording in recordings}.values())
     names = [channel_names(model, recording.sfreq, recording.ch_names) for recording in distinct]
@@ -222,8 +227,6 @@ def _prepare(model: Model, recordings: list[Recording], classes: Classes | None)
 def _play(
     target: Target, runs: list["_Run"], block: int, feedback: Feedback, seed: int
 ) -> Iterator[Played]:
-    if not (isinstance(block, Integral) and block >= 1):
-        raise Error(f"block must be a whole number of samples from 1 up, not {block!r}")
     respond = _responder(target, feedback, seed)
     for index, run in enumerate(runs):
         if run.is_copy:
