@@ -12,21 +12,21 @@ import bcimod
 from benchmarks.scaling import cost
 from tests.recordings.long_files import SFREQ, long_files
 
-MINUTES = 1, 10
+SECONDS = 20, 200
 
 
 def main():
     warnings.simplefilter("ignore", bcimod.errors.Notice)
-    lengths = [long_files(60 * SFREQ * minutes) for minutes in MINUTES]
-    print("| File |", *(f"{minutes} min, s | MB |" for minutes in MINUTES))
+    lengths = [long_files(SFREQ * seconds) for seconds in SECONDS]
+    print("| File |", *(f"For {seconds} s: CPU s | MB |" for seconds in SECONDS))
     print("|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
         for name in lengths[0]:
             path, figures = Path(folder, name), []
-            path.write_bytes(lengths[0][name])
+            path.write_bytes(lengths[0][name]())
             bcimod.read(path)  # pays for the imports
             for files in lengths:
-                path.write_bytes(files[name])
+                path.write_bytes(files[name]())
                 figures += cost(partial(bcimod.read, path))[1:]
             print(f"| `{name}` |", *(f"{value:.3g} |" for value in figures), flush=True)
 

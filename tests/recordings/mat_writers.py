@@ -2,9 +2,12 @@
 
 import io
 
-import h5py
 import numpy as np
 import scipy.io
+
+from tests.wine import skip_under_wine
+
+needs_h5py = skip_under_wine("h5py cannot be loaded")
 
 
 def version_5(variables, *, compressed=False):
@@ -25,6 +28,7 @@ def version_5(variables, *, compressed=False):
 
 def version_7_3(variables):
     """HDF5 as MATLAB lays it out: axes reversed, text as UTF-16, and cells as references."""
+    import h5py
 
     def store(group, name, value):
         if isinstance(value, dict):

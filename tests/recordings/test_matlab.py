@@ -9,10 +9,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bcimod
 from bcimod.errors import Notice
 from tests.recordings import writers
-from tests.recordings.mat_writers import version_5, version_7_3
+from tests.recordings.mat_writers import needs_h5py, version_5, version_7_3
 
 pytestmark = pytest.mark.filterwarnings("ignore::bcimod.errors.Notice")
-both_versions = pytest.mark.parametrize("write", [version_5, version_7_3])
+both_versions = pytest.mark.parametrize(
+    "write", [version_5, pytest.param(version_7_3, marks=needs_h5py)]
+)
 
 VALUES = writers.counts(3, 200).astype(float)
 EPOCHS = VALUES.reshape(3, 4, 50).transpose(1, 0, 2)  # trials x channels x samples

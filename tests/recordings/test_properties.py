@@ -16,6 +16,7 @@ import bcimod
 from bcimod.errors import Notice
 from tests.recordings import text_writers, writers
 from tests.recordings.mat_writers import version_5, version_7_3
+from tests.wine import WINE
 
 ROUNDS = int(os.environ.get("BCIMOD_FUZZ_ROUNDS", 200))
 VALUES = writers.counts(3, 16)
@@ -55,16 +56,28 @@ SEEDS |= {
     "bbci.mat": version_5(BBCI),
     "bnci.mat": version_5({"data": [RUN, RUN]}),
     "epochs.mat": version_5({"x": ROWS.reshape(2, 2, 24), "y": np.ones(2), "fs": 9.0}),
-    "hdf5.mat": version_7_3(BBCI),
     "a.xdf": writers.xdf(
         EEG | {"times": np.arange(24) / 10, "samples": ROWS.T},
         CUES | {"times": [0.2, 0.9], "samples": [["1", "a"], ["2", "b"]]},
+    ),
+    "a.set": version_5(
+        {
+            "data": ROWS,
+            "nbchan": 4.0,
+            "pnts": 24.0,
+            "srate": 9.0,
+            "xmin": 0.0,
+            "chanlocs": [],
+            "event": [{"type": "L", "latency": 2.0}, {"type": "R", "latency": 9.0}],
+        }
     ),
     "events.tsv": b"onset\tduration\ttrial_type\tvalue\n0.2\t0.5\tleft\t1\n0.9\tn/a\tBAD\t2\n",
     "events.mat": version_5({"mrk": BBCI["mrk"]}),
     "labels.csv": b"trial,class\n1,2\n",
     "labels.mat": version_5({"classlabel": 2.0}),
 }
+if not WINE:  # where h5py cannot be loaded
+    SEEDS["hdf5.mat"] = version_7_3(BBCI)
 OPTIONS = {"epochs.mat": {"axes": "trials,channels,samples"}}
 NUMBERS = [b"0", b"-1", b"999999999", b"1e308", b"1e-320", b"nan", b"inf", b"9" * 5000, b""]
 PIECES = [b"\0", b"\xff", b"\x80", b"\n", b"\r", *(bytes([c]) for c in b' ,;:."{}[]%=()^'), b"\xb2"]

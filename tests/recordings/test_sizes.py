@@ -12,7 +12,7 @@ import pytest
 import bcimod
 from tests.recordings import text_writers, writers
 from tests.recordings.long_files import long_files
-from tests.recordings.mat_writers import version_5, version_7_3
+from tests.recordings.mat_writers import needs_h5py, version_5, version_7_3
 from tests.recordings.test_brainvision import HEADER
 from tests.recordings.test_properties import SEEDS
 
@@ -85,7 +85,9 @@ def memory_cap():
     resource.setrlimit(resource.RLIMIT_AS, before)
 
 
-@pytest.mark.parametrize("name", ABSURD)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=needs_h5py) if n == "unwritten.mat" else n for n in ABSURD]
+)
 @pytest.mark.usefixtures("memory_cap")
 def test_an_absurd_size_is_refused_before_memory_is_taken(opened, tmp_path, name):
     for beside in ("a.fdt", "run.eeg"):
@@ -95,8 +97,11 @@ def test_an_absurd_size_is_refused_before_memory_is_taken(opened, tmp_path, name
     assert not re.search("memory|allocate", str(refusal.value).partition(name)[2])
 
 
-def test_ten_times_the_file_takes_no_more_than_ten_times_the_memory(opened):
-    def peak(name, content):
+@pytest.mark.parametrize(
+    "name", ["openbci.txt", "5.mat", pytest.param("7.3.mat", marks=needs_h5py), "a.xdf"]
+)
+def test_ten_times_the_file_takes_no_more_than_ten_times_the_memory(opened, name):
+    def peak(content):
         tracemalloc.start()
         try:
             opened(name, content)
@@ -104,7 +109,6 @@ def test_ten_times_the_file_takes_no_more_than_ten_times_the_memory(opened):
         finally:
             tracemalloc.stop()
 
-    short, long = long_files(300), long_files(3000)
-    for name in ("openbci.txt", "5.mat", "7.3.mat", "a.xdf"):
-        opened(name, short[name])  # pays for the imports
-        assert peak(name, long[name]) < 10.5 * peak(name, short[name]), name
+    short, long = (long_files(samples)[name]() for samples in (300, 3000))
+    opened(name, short)  # pays for the imports
+    assert peak(long) < 10.5 * peak(short)

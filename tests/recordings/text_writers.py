@@ -8,10 +8,11 @@ BEFORE_MIDNIGHT = datetime(2026, 1, 1, 23, 59, 59, 700_000)
 
 def _rows(values, events, sfreq):
     """Each sample's number, Unix time, date and time of day, values and marker."""
+    markers = dict(events)
     for n, column in enumerate(values.T):
         date = (BEFORE_MIDNIGHT + timedelta(seconds=n / sfreq)).isoformat(" ", "milliseconds")
         cells = [f"{value:.2f}" for value in column]
-        yield str(n % 256), f"{UNIX_TIME + n / sfreq:.6f}", date, cells, dict(events).get(n)
+        yield str(n % 256), f"{UNIX_TIME + n / sfreq:.6f}", date, cells, markers.get(n)
 
 
 def _text(above, rows, separator=","):

@@ -7,14 +7,13 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-import h5py
-import pymatreader
 import scipy.io
 
 from bcimod.errors import Error
 from bcimod.recordings.reading.assembly import reader_errors
 
 _HEADER_BYTES = 128
+_HDF5_VERSION = 0x200  # as the header has version 7.3
 _MATRIX, _COMPRESSED = 14, 15
 _VALUE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CHAR, _SPARSE, _LAST_NUMERIC, _OPAQUE = 4, 5, 15, 17  # classes of matrix
@@ -28,6 +27,8 @@ def load(path: Path) -> dict[str, Any]:
     with reader_errors("MATLAB"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of objects that cannot be read, and are not needed
         if _check(path):
+            import pymatreader
+
             variables = pymatreader.read_mat(str(path))
         else:
             variables = scipy.io.loadmat(str(path), appendmat=False, simplify_cells=True)
@@ -44,7 +45,7 @@ def _check(path: Path) -> bool:
         order = {b"IM": "<", b"MI": ">"}.get(header[126:])
         if order is None:
             raise Error("it is not a MATLAB file of version 5 or later")
-        if h5py.is_hdf5(path):
+        if struct.unpack_from(f"{order}H", header, 124)[0] == _HDF5_VERSION:
             _check_hdf5(path)
             return True
         _check_elements(memoryview(file.read()), order, 0)
@@ -52,6 +53,8 @@ def _check(path: Path) -> bool:
 
 
 def _check_hdf5(path: Path) -> None:
+    import h5py  # a large library, which other versions do not need
+
     sizes = []
     with h5py.File(path) as file:
         file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
