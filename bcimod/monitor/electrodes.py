@@ -136,7 +136,7 @@ class Electrodes:
             detail = "The decoder filters it out, but the contact may be poor."
             findings.append((channels, status("warning", title, detail)))
         if self._common_hum:
-            detail = "The decoder filters it out. If it is new, check the ground electrode."
+            detail = "It is filtered out. If it is new, check the ground."
             findings.append(([], status("idle", "Most channels pick up mains hum", detail)))
         if self._amplitudes is None:
             return findings
