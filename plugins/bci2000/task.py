@@ -62,7 +62,7 @@ def _own_cues(system: System, model: ModelInfo) -> list[Cue]:
     codes = {
         f"{state.name}:{value}": (state, value)
         for state in filter(None, states)
-        for value in range(1, 1 << min(state.bits, _PATTERN_BITS))
+        for value in range(1 << min(state.bits, _PATTERN_BITS))
     }
     named = {str(cue) for cue in cues}
     return cues + [

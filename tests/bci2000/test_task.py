@@ -156,7 +156,7 @@ def test_cues_are_the_users_or_the_models_or_numbered_from_1(model, states, give
 def test_patterns_cue_what_they_do_in_replay(cues):
     model = model_with(**cues)
     found = find_cues(*configured(), model)
-    recorded = [f"{state}:{value}" for state in CURSOR for value in range(1, 256)]
+    recorded = [f"{state}:{value}" for state in CURSOR for value in range(256)]
     assert {str(cue): cue.label for cue in found} == find_owners(model.cues, recorded)
     assert all(cue.event in model.cues[cue.label] for cue in found)
 
