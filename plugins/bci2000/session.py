@@ -135,8 +135,10 @@ def _ask_for_model(system: System, layout: Layout) -> str:
     if are_unnamed(layout.ch_names):
         return refusal + "For one that needs no calibration, first fill in ChannelNames"
     state = "TargetCode" if system.state("TargetCode") else "StimulusCode"
+    # The command must not come last, where the Operator would add a full stop to the file's name.
     return refusal + (
-        "This command makes one for this signal, without calibration: bcimod starter "
+        "To make one for this signal, run: bcimod starter "
         f"--classes left={state}:1,right={state}:2 --window 0.5,3 --sfreq {layout.sfreq:.10g} "
-        f'--channels "{",".join(layout.ch_names)}" -o starter.bcimod'
+        f'--channels "{",".join(layout.ch_names)}" -o starter.bcimod '
+        "(it needs no calibration)"
     )
