@@ -141,7 +141,7 @@ int main(int argc, char **argv) {
     recording run = recording_read(argv[1]);
     EXPECT(run.channels == 9);
     run.data[9 * 1500] = NAN;
-    for (int64_t t = run.samples * 2 / 5; t < run.samples; t++) run.data[9 * t + 8] = 0;
+    for (int64_t t = run.samples * 2 / 5; t < run.samples; t++) run.data[9 * t + 1] = 0;
     for (int i = 2; i < argc; i++) {
         check_model(argv[i], run, BCIMOD_CLOCK_TRIAL);
         check_model(argv[i], run, BCIMOD_CLOCK_SELF_PACED);
