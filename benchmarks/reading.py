@@ -4,6 +4,8 @@ python -m benchmarks.reading
 """
 
 import tempfile
+import time
+import timeit
 import warnings
 from functools import partial
 from pathlib import Path
@@ -27,7 +29,9 @@ def main():
             bcimod.read(path)  # pays for the imports
             for files in lengths:
                 path.write_bytes(files[name]())
-                figures += cost(partial(bcimod.read, path))[1:]
+                read = partial(bcimod.read, path)
+                seconds = min(timeit.repeat(read, timer=time.process_time, number=1, repeat=3))
+                figures += seconds, cost(read)[2]
             print(f"| `{name}` |", *(f"{value:.3g} |" for value in figures), flush=True)
 
 

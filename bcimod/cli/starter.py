@@ -37,12 +37,22 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split("," if "," in text else None)]
 
 
+def _read_like(path: str, sfreq: float | None) -> "bcimod.Recording":
+    """`--sfreq` gives the rate of a file that lacks one, and else overrules the file's."""
+    try:
+        return bcimod.read(path)
+    except Error:
+        if sfreq is None:
+            raise
+    return bcimod.read(path, sfreq=sfreq)
+
+
 def run(args: argparse.Namespace) -> int:
     arguments.check_output(args.output, [args.like] if args.like else [])
     sfreq, names = args.sfreq, args.channels and _names(args.channels)
     excluded = _names(args.exclude) if args.exclude else []
     if args.like:
-        like = bcimod.read(args.like)
+        like = _read_like(args.like, sfreq)
         excluded += [] if names else like.bad_channels
         sfreq, names = like.sfreq if sfreq is None else sfreq, names or like.ch_names
     if sfreq is None or not names:

@@ -247,6 +247,14 @@ def test_blocks_are_cut_into_trials_no_shorter_than_the_window(tmp_path):
         calibrate(bcimod.read(path, cut=2))
 
 
+def test_a_starter_is_like_a_table_that_lacks_its_rate(tmp_path):
+    np.savetxt(tmp_path / "a.csv", RUN.data.T[:50], delimiter=",", header="C3,Cz,C4,EOG")
+    argv = "starter", "--classes", FLAG, "--like", tmp_path / "a.csv", "-o", tmp_path / "m"
+    assert "--sfreq" in command(*argv)[2][0]
+    assert command(*argv, "--sfreq", 100)[0] == 0
+    assert list(bcimod.load(tmp_path / "m")._needed) == ["C3", "Cz", "C4"]
+
+
 def test_info_shows_what_is_marked(tmp_path):
     raw = mne.io.read_raw(save(tmp_path / "a.fif", RUN), verbose="error")
     raw.info["bads"] = RUN.ch_names[1:3]
