@@ -20,6 +20,7 @@ _NAME = re.compile(
     r"[ _-]?(channel|code|id|value(int)?|marker|trigger|event)?[ _-]?\d*"
 )
 _BIOSEMI_NEW_EPOCH = 1 << 16  # the bit that rises after a pause; those below it are the trigger's
+_GDF_TRIAL_START = 0x300  # a code, though it looks like two upper lines
 _SETTLING_SECONDS, _SETTLING_SAMPLES = 0.004, 2  # bits take up to the longer of these to settle
 _LARGEST_CODE = 2**53  # beyond this, a float64 holds no exact code
 _FEW_CHANGES = 100  # a channel is taken for noise only if it has more
@@ -69,6 +70,12 @@ def _without_idle_level(codes: Codes) -> Codes:
         return codes & ~always
     if ever in (0xFF, 0xFFFF) and np.mean(codes == ever) > 0.5:
         return np.where(codes == ever, 0, codes)
+    # The upper lines of a port idle high, and a button may pull one of them low.
+    levels, counts = np.unique(codes[np.union1d(0, changes(codes))], return_counts=True)
+    idle = int(levels[counts.argmax()])
+    is_upper = idle & 0xFF == 0 and idle != _GDF_TRIAL_START
+    if is_upper and levels[0] > 0 and counts.max() > max(counts.sum() / 3, 1):
+        return codes ^ idle
     return codes
 
 

@@ -49,6 +49,13 @@ def test_lines_that_idle_high_are_no_code():
     assert decode(port((1, 9), (255, 9), (2, 9), idle=255), 250) == [(100, 1), (118, 2)]
 
 
+def test_upper_lines_idle_high_beside_long_codes_and_buttons_that_pull_low():
+    runs = (0xFF01, 400), (0xFD01, 9), (0xFF01, 400), (0xFF00, 9), (0xFF02, 400)
+    assert decode(port(*runs, idle=0xFF00), 250) == [(100, 1), (500, 0x200), (918, 2)]
+    runs = (769, 400), (768, 9), (770, 400)
+    assert [code for _, code in decode(port(*runs, idle=768), 250)] == [768, 769, 768, 770, 768]
+
+
 @given(st.lists(st.tuples(*[st.integers(1, 255)] * 3), min_size=1, max_size=20))
 def test_bits_may_settle_in_any_way(pulses):
     runs = [
