@@ -75,7 +75,7 @@ class Timeline:
         """The position of the sample nearest to `time`, which may lie outside those so far."""
         lags = self._lags[max(0, self._used - self._history) : self._used]
         present = np.flatnonzero(np.isfinite(lags))[-_MOST_FITTED:]
-        positions = present + float(self._position - len(lags))
+        positions = (present + self._position - len(lags)).astype(np.float64)
         stamps = lags[present] + positions / self._sfreq
         times, period = fit_times(stamps, np.flatnonzero(np.diff(present) > 1) + 1)
         if not self._rate_checked and self._unbroken >= min(self._history, _MOST_FITTED):
