@@ -174,6 +174,7 @@ NOISE = np.random.default_rng(1).standard_normal(len(SAMPLES))
 NON_SIGNAL = {
     "ramp": SAMPLES,
     "wraps at 256": SAMPLES % 256,
+    "toggles": SAMPLES % 2,
     "wraps at 5": SAMPLES % 5,
     "falls": -SAMPLES / 7,
     "Unix time": 1.7e9 + SAMPLES / 100 + NOISE / 1000,

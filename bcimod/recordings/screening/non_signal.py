@@ -18,6 +18,7 @@ _NAME = re.compile(
 _FEWEST_STEPS = 10  # with fewer, a channel is simply flat
 _ONE_WAY = 0.75  # a counter steps the same way at least this often, and a signal half of the time
 _FEWEST_TURNS = 4  # a second; a channel that turns less often has nothing above 2 Hz
+_FEWEST_VALUES = 4  # a channel with no more is a counter of a bit or two, or a switch
 _HELD = 2  # times the usual channel's samples from one change to the next
 
 
@@ -36,7 +37,7 @@ def find_non_signal(names: Sequence[str], signals: Sequence[Floats], sfreq: floa
 
 
 def _motion(signal: Floats, sfreq: float) -> tuple[float, bool]:
-    """The usual samples between changes, or 0 if it is flat, and whether it moves like a ramp."""
+    """The usual samples between changes, or 0 if it is flat, and whether it ramps or toggles."""
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(signal)
     moves = np.flatnonzero(np.isfinite(steps) & (steps != 0))
@@ -45,4 +46,5 @@ def _motion(signal: Floats, sfreq: float) -> tuple[float, bool]:
     hold, rising = float(np.median(np.diff(moves))), steps[moves] > 0
     turns = np.count_nonzero(np.diff(rising)) / (len(moves) * hold / sfreq)
     one_way = len(moves) > _FEWEST_STEPS**2 and max(rising.mean(), 1 - rising.mean()) >= _ONE_WAY
-    return hold, bool(one_way or turns < _FEWEST_TURNS)
+    toggles = len(np.unique(signal[moves])) <= _FEWEST_VALUES
+    return hold, bool(one_way or toggles or turns < _FEWEST_TURNS)
