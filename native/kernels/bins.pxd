@@ -26,13 +26,18 @@ cdef inline int64_t count_bins(
     return <int64_t>((last - first) / width + 1 + BIN_ROUNDING)
 
 
+cdef inline int64_t coefficient_pairs(int64_t order) noexcept nogil:
+    """How many pairs of coefficients lie at equal distances from the middle of a polynomial."""
+    return (order + 1) // 2
+
+
 cdef inline int64_t _slots(const Bins* bins) noexcept nogil:
     """The points of one bin, rounded up to whole groups."""
     return (bins.points + GROUP - 1) // GROUP * GROUP
 
 
 cdef inline int64_t bin_table_size(const Bins* bins) noexcept nogil:
-    return bins.count * _slots(bins) * 2 * (bins.order // 2 + 1)
+    return bins.count * _slots(bins) * 2 * coefficient_pairs(bins.order)
 
 
 cdef inline void bin_table(
@@ -47,12 +52,12 @@ cdef inline void bin_table(
     """
     cdef double place, angle, real, imaginary, c, s
     cdef double* at
-    cdef int64_t slot, i, slots = _slots(bins), pairs = bins.order // 2 + 1
+    cdef int64_t slot, i, slots = _slots(bins), pairs = coefficient_pairs(bins.order)
     for slot in range(bins.count * slots):
         place = slot // slots + (slot % slots + 0.5) / bins.points - 0.5
         angle = 2 * M_PI * (first + width * place)
         c, s = cos(angle), sin(angle)
-        real, imaginary = (cos(angle / 2), sin(angle / 2)) if bins.order % 2 else (1.0, 0.0)
+        real, imaginary = (cos(angle / 2), sin(angle / 2)) if bins.order % 2 else (c, s)
         at = table + (slot - slot % GROUP) * 2 * pairs + slot % GROUP
         for i in range(pairs):
             at[2 * i * GROUP] = real

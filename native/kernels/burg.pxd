@@ -1,7 +1,7 @@
 """Autoregressive models by Burg's method, with a channel in each lane of a vector.
 
 Burg's sums can be computed from the lagged products of the signal, in one pass over it (Vos, 2013).
-But they are then differences of large numbers, and on band-passed signal rounding swamps them. The
+But they are then differences of large numbers, and on narrow-band signal rounding swamps them. The
 lattice form needs a pass for each order, and stays accurate. `fit` tries the fast form, estimates
 its rounding error, and falls back on the lattice if that is too large.
 """
@@ -13,22 +13,24 @@ from native.kernels.constants cimport TINY
 from native.kernels.frames cimport gather_lanes
 from native.kernels.table cimport PAD
 from native.shim.vec cimport (
-    LANES, add, all_le, div, fma, fnma, if_le, larger, mul, smaller, splat, store, store_upto, sub,
-    vec,
+    LANES, REGISTERS, add, all_le, div, fma, fnma, if_le, larger, mul, smaller, splat, store,
+    store_upto, sub, vec,
 )
 
 
 cdef extern from *:
     # A prediction error under this share of the signal's energy is rounding, and is not fitted.
     const double ROUNDING_POWER "1e-28"
-    # The most by which the fast form may magnify DBL_EPSILON. It leaves ten correct digits.
-    const double MAX_CANCELLATION "5e5"
+    # The most by which the fast form may magnify DBL_EPSILON. The log spectrum is then right to
+    # about 1e-5. Rounding such a signal to single precision, as hosts do, changes it by more.
+    const double MAX_CANCELLATION "2e9"
     # The least residual variance, as a share of the signal's: about the square of DBL_EPSILON.
     const double MIN_RESIDUAL "1e-32"
 
 
 cdef enum:
-    LAGS = 9  # summed in one pass: enough to hide the latency of a multiply-add
+    LAGS = REGISTERS // 2  # summed in one pass beside lag 0, each in a register of its own
+    STEP = 4  # samples that are taken together, so that one load serves several products
 
 
 cdef inline vec* as_vectors(double* work) noexcept nogil:
@@ -69,31 +71,29 @@ cdef inline void _lagged_products(
 ) noexcept nogil:
     """Write the sum of x[t] x[t - lag] to `products[lag]`, for each lag up to `order`.
 
-    There must be LAGS zeros before `x`, and room for order + LAGS products.
+    There must be LAGS zeros before `x` and STEP after it, and room for order + LAGS + 1 products.
     """
-    cdef vec sums[LAGS]
-    cdef vec now, then, shared
+    cdef vec sums[LAGS + STEP]  # those past LAGS are incomplete, and the compiler drops them
+    cdef vec now[STEP]
     cdef const vec* past
-    cdef int64_t first, t, lag
-    for first from 0 <= first < order + 1 by LAGS:
-        for lag in range(LAGS):
-            sums[lag] = splat(0)
-        # Two samples at a time, so that each load serves two products.
-        for t in range(first, count - 1, 2):
+    cdef int64_t first, t, i, j
+    for first from 0 <= first <= order by LAGS + 1:
+        for i in range(LAGS):  # in two loops, each short enough for the compiler to unroll
+            sums[i] = splat(0)
+        for i in range(STEP):
+            sums[LAGS + i] = splat(0)
+        for t from first <= t < count by STEP:
             past = x + t - first
-            now = x[t]
-            then = x[t + 1]
-            sums[0] = fma(then, past[1], sums[0])
-            for lag in range(LAGS - 1):
-                shared = past[-lag]
-                sums[lag + 1] = fma(then, shared, sums[lag + 1])
-                sums[lag] = fma(now, shared, sums[lag])
-            sums[LAGS - 1] = fma(now, past[1 - LAGS], sums[LAGS - 1])
-        if (count - first) % 2:
-            for lag in range(LAGS):
-                sums[lag] = fma(x[count - 1], x[count - 1 - first - lag], sums[lag])
-        for lag in range(LAGS):
-            products[first + lag] = sums[lag]
+            for j in range(STEP):
+                now[j] = x[t + j]
+                for i in range(j + 1):
+                    sums[j - i] = fma(now[j], past[i], sums[j - i])
+            for i in range(1, LAGS + 1):
+                for j in range(STEP):
+                    sums[j + i] = fma(now[j], past[-i], sums[j + i])
+        products[first] = sums[0]
+        for i in range(1, LAGS + 1):
+            products[first + i] = sums[i]
 
 
 cdef inline bint _from_products(
@@ -103,24 +103,18 @@ cdef inline bint _from_products(
 
     It runs Burg's recursion on R, the covariance matrix of the forward and backward windows. `edge`
     holds the lagged products, and becomes the first row of R; `g` becomes R a. Each order removes
-    one window at each end of the signal from R.
+    one window at each end of the signal from R; `head` and `tail` are their prediction errors.
     """
-    cdef vec energy = edge[0], power, cross, norm, k, head, tail, corner
+    cdef vec energy = edge[0], power, cross, norm, k, first, last, head, tail, corner, term
     cdef const vec* end
     cdef int64_t m, i
     for i in range(order + 1):
         edge[i] = add(edge[i], edge[i])
     edge[0] = fnma(x[0], x[0], fnma(x[count - 1], x[count - 1], edge[0]))
-    g[0] = edge[0]
-    g[1] = edge[1]
+    power = g[0] = edge[0]
+    cross = g[1] = edge[1]
+    norm = splat(1)
     for m in range(1, order + 1):
-        power = splat(0)
-        cross = splat(0)
-        norm = splat(0)
-        for i in range(m):
-            power = fma(a[i], g[i], power)
-            cross = fma(a[i], g[m - i], cross)
-            norm = fma(a[i], a[i], norm)
         k = _reflection(cross, power, energy)
         # The rounding error in `power` is about DBL_EPSILON * norm * energy.
         if not all_le(mul(norm, energy), mul(_remaining(power, k), splat(MAX_CANCELLATION))):
@@ -131,18 +125,37 @@ cdef inline bint _from_products(
             break
         _add_reversed(g, m, k)
         end = x + count - 1 - m
-        head = splat(0)
-        tail = splat(0)
+        first, last = x[m], end[0]
+        head = tail = norm = splat(0)
         for i in range(m + 1):
             head = fma(x[m - i], a[i], head)
             tail = fma(end[i], a[i], tail)
-            edge[i] = fnma(x[m], x[m - i], fnma(end[0], end[i], edge[i]))
-        corner = splat(0)
+            norm = fma(a[i], a[i], norm)
+            edge[i] = fnma(first, x[m - i], fnma(last, end[i], edge[i]))
+        corner = power = cross = splat(0)
         for i in range(m + 1):
-            g[i] = fnma(x[m - i], head, fnma(end[i], tail, g[i]))
+            term = fnma(x[m - i], head, fnma(end[i], tail, g[i]))
             corner = fma(edge[m + 1 - i], a[i], corner)
+            power = fma(a[i], term, power)
+            cross = fma(a[m + 1 - i], term, cross)
+            g[i] = term
         g[m + 1] = corner
+        cross = add(cross, corner)
     return True
+
+
+cdef inline void _lattice_step(
+    vec* forward, vec* backward, vec k, vec* before, vec* sums
+) noexcept nogil:
+    """Update one sample's prediction errors, and add to the three sums that give the next k.
+
+    `before` holds the new backward error of the sample before, and moves on to this one.
+    """
+    cdef vec f = fma(k, backward[0], forward[0]), b = fma(k, forward[0], backward[0])
+    sums[0] = fma(f, before[0], sums[0])
+    sums[1] = fma(f, f, sums[1])
+    sums[2] = fma(before[0], before[0], sums[2])
+    forward[0], backward[0], before[0] = f, b, b
 
 
 cdef inline void _from_lattice(
@@ -152,28 +165,25 @@ cdef inline void _from_lattice(
 
     Each order's forward and backward prediction errors are computed from those of the last.
     """
-    cdef vec k = splat(0), f, b, before, cross, f_power, b_power
-    cdef vec* ahead
-    cdef int64_t m, t
+    cdef vec even[3]  # two sets of sums, so that one sample need not wait for the last
+    cdef vec odd[3]
+    cdef vec k = splat(0), before, cross, power
+    cdef int64_t m, t, i
     for t in range(count):
         backward[t] = forward[t]
     for m in range(1, order + 1):
-        ahead = forward + m - 1
-        before = fma(k, ahead[0], backward[0])
-        backward[0] = before
-        cross = splat(0)
-        f_power = splat(0)
-        b_power = splat(0)
-        for t in range(1, count - m + 1):
-            f = fma(k, backward[t], ahead[t])
-            b = fma(k, ahead[t], backward[t])
-            ahead[t] = f
-            backward[t] = b
-            cross = fma(f, before, cross)
-            f_power = fma(f, f, f_power)
-            b_power = fma(before, before, b_power)
-            before = b
-        k = _reflection(add(cross, cross), add(f_power, b_power), energy)
+        before = backward[0] = fma(k, forward[0], backward[0])
+        for i in range(3):
+            even[i] = odd[i] = splat(0)
+        for t in range(1, count - m, 2):
+            _lattice_step(forward + t, backward + t, k, &before, odd)
+            _lattice_step(forward + t + 1, backward + t + 1, k, &before, even)
+        if (count - m) % 2:
+            _lattice_step(forward + count - m, backward + count - m, k, &before, odd)
+        forward += 1
+        cross = add(even[0], odd[0])
+        power = add(add(even[1], odd[1]), add(even[2], odd[2]))
+        k = _reflection(add(cross, cross), power, energy)
         residual[0] = _remaining(residual[0], k)
         _add_reversed(a, m, k)
 
@@ -195,6 +205,8 @@ cdef inline vec fit(vec* work, int64_t count, int64_t order) noexcept nogil:
     cdef int64_t i
     for i in range(1, LAGS + 1):
         x[-i] = splat(0)
+    for i in range(STEP):
+        x[count + i] = splat(0)
     _lagged_products(x, count, order, products)
     energy = products[0]
     _restart(a, order)

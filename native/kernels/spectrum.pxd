@@ -2,11 +2,13 @@
 
 from libc.stdint cimport int64_t
 
-from native.kernels.bins cimport GROUP
+from native.kernels.bins cimport GROUP, coefficient_pairs
 from native.kernels.burg cimport as_vectors, fit, signal_in
 from native.kernels.logarithm cimport logarithm
 from native.kernels.table cimport Bins
-from native.shim.vec cimport LANES, add, div, fma, load, mul, splat, store, store_upto, sub, vec
+from native.shim.vec cimport (
+    LANES, add, div, fma, load, load_upto, mul, splat, store, store_upto, sub, vec
+)
 
 
 cdef extern from *:
@@ -16,12 +18,13 @@ cdef extern from *:
 
 
 cdef inline void _fold(const vec* a, int64_t order, vec* folded) noexcept nogil:
-    """Write the sums and differences of the coefficients that share a phase, middle first."""
-    cdef int64_t i, low
-    for i in range(order // 2 + 1):
-        low = order // 2 - i
-        folded[2 * i] = a[low] if 2 * low == order else add(a[low], a[order - low])
-        folded[2 * i + 1] = sub(a[low], a[order - low])
+    """Write the middle coefficient, or zero, and then the sum and difference of each pair."""
+    cdef int64_t i, low, pairs = coefficient_pairs(order)
+    folded[0] = splat(0) if order % 2 else a[order // 2]
+    for i in range(pairs):
+        low = pairs - 1 - i
+        folded[2 * i + 1] = add(a[low], a[order - low])
+        folded[2 * i + 2] = sub(a[low], a[order - low])
 
 
 cdef inline vec _bin_gain(const Bins* bins, const vec* folded, const double** table) noexcept nogil:
@@ -33,12 +36,12 @@ cdef inline vec _bin_gain(const Bins* bins, const vec* folded, const double** ta
     cdef int64_t point, p, i
     for point from 0 <= point < bins.points by GROUP:
         for p in range(GROUP):
-            real[p] = splat(0)
+            real[p] = folded[0]
             imaginary[p] = splat(0)
-        for i in range(bins.order // 2 + 1):
+        for i in range(coefficient_pairs(bins.order)):
             for p in range(GROUP):
-                real[p] = fma(splat(phases[p]), folded[2 * i], real[p])
-                imaginary[p] = fma(splat(phases[GROUP + p]), folded[2 * i + 1], imaginary[p])
+                real[p] = fma(splat(phases[p]), folded[2 * i + 1], real[p])
+                imaginary[p] = fma(splat(phases[GROUP + p]), folded[2 * i + 2], imaginary[p])
             phases += 2 * GROUP
         # The group's reciprocals are summed as one fraction, since division is slow.
         numerator = splat(0)
@@ -85,9 +88,9 @@ cdef inline void log_spectrum(
     cdef vec* vectors = as_vectors(work)
     cdef vec* folded = vectors + bins.order + 2
     cdef vec* x = signal_in(vectors, bins.order)
-    cdef vec mean, variance, power
+    cdef vec mean, variance
     cdef const double* phases
-    cdef int64_t c, t, i
+    cdef int64_t c, t, i, left
     for c from 0 <= c < channels by LANES:
         mean = splat(0)
         for t in range(count):
@@ -100,5 +103,10 @@ cdef inline void log_spectrum(
         _fold(vectors, bins.order, folded)
         phases = bins.table
         for i in range(bins.count):
-            power = mul(_bin_gain(bins, folded, &phases), variance)
-            store_upto(out + i * channels + c, logarithm(power), channels - c)
+            store_upto(
+                out + i * channels + c, mul(_bin_gain(bins, folded, &phases), variance),
+                channels - c)
+    # In a loop of their own, the processor works on several logarithms at once.
+    for i from 0 <= i < bins.count * channels by LANES:
+        left = bins.count * channels - i
+        store_upto(out + i, logarithm(load_upto(out + i, left)), left)

@@ -104,7 +104,7 @@ cdef inline int64_t padded(int64_t count) noexcept nogil:
 
 cdef inline int64_t burg_work(int64_t samples, int64_t order) noexcept nogil:
     """Doubles of work space for `burg`, `ar_spectrum` (with no samples) and `log_spectrum`."""
-    return PAD * (2 * samples + 3 * order + 32)
+    return PAD * (2 * samples + 3 * order + 48)
 
 
 cdef inline bint _is_wanted(Kernels* table, const char* name, const char* wanted) noexcept nogil:

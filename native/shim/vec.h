@@ -11,6 +11,7 @@
 
 #include <immintrin.h>
 #define VEC_LANES 8
+#define VEC_REGISTERS 32
 typedef __m512d vec;
 #define VEC_FIRST(n) ((__mmask8)((1u << (n)) - 1))
 #define vec_splat _mm512_set1_pd
@@ -24,6 +25,8 @@ typedef __m512d vec;
 #define vec_mul _mm512_mul_pd
 #define vec_div _mm512_div_pd
 #define vec_sqrt _mm512_sqrt_pd
+#define vec_rough_div(a, b) vec_mul(a, _mm512_rcp14_pd(b))
+#define vec_rough_sqrt(a) vec_mul(a, _mm512_rsqrt14_pd(a))
 #define vec_max _mm512_max_pd
 #define vec_min _mm512_min_pd
 #define vec_fma _mm512_fmadd_pd
@@ -55,6 +58,7 @@ static inline void vec_transpose(vec *r) {
 
 #include <immintrin.h>
 #define VEC_LANES 4
+#define VEC_REGISTERS 16
 typedef __m256d vec;
 #define VEC_FIRST(n) _mm256_cmpgt_epi64(_mm256_set1_epi64x(n), _mm256_set_epi64x(3, 2, 1, 0))
 #define vec_splat _mm256_set1_pd
@@ -103,6 +107,7 @@ static inline void vec_transpose(vec *r) {
 #else /* C99 alone: pairs, which compilers map to SSE2 or NEON */
 
 #define VEC_LANES 2
+#define VEC_REGISTERS 16
 typedef struct { double lane[2]; } vec;
 #define VEC_EACH(signature, value) \
     static inline vec signature { vec r; for (int i = 0; i < 2; i++) r.lane[i] = value; return r; }
@@ -142,4 +147,10 @@ static inline void vec_transpose(vec *r) {
 }
 
 #endif
+
+#ifndef vec_rough_div
+#define vec_rough_div vec_div
+#define vec_rough_sqrt vec_sqrt
+#endif
+
 #endif

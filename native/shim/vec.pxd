@@ -9,6 +9,7 @@ cdef extern from "shim/vec.h" nogil:
 
     enum:
         LANES "VEC_LANES"
+        REGISTERS "VEC_REGISTERS"  # how many vectors the processor holds at once
 
     vec splat "vec_splat" (double x)
     vec load "vec_load" (const double* p)
@@ -29,6 +30,10 @@ cdef extern from "shim/vec.h" nogil:
     vec if_le "vec_if_le" (vec a, vec b, vec x, vec y)  # x where a <= b, else y
     bint all_le "vec_all_le" (vec a, vec b)
     double total "vec_total" (vec a)
+
+    # Right to at least four digits, for a positive root, and faster on some processors.
+    vec rough_div "vec_rough_div" (vec a, vec b)
+    vec rough_root "vec_rough_sqrt" (vec a)
 
     # For a positive, normal a: a = mantissa * 2 ** exponent, with the mantissa in [1, 2).
     vec exponent "vec_exponent" (vec a)
