@@ -44,7 +44,7 @@ cdef struct BandCheck:
     int64_t outputs  # how many of this cell's have been computed
     double* output  # the latest
     double* energy  # the sum of this cell's squared outputs
-    double* recent  # channels x RECENT_CELLS: the energies of earlier cells, in a circle
+    double* recent  # RECENT_CELLS x channels: the energies of earlier cells, in a circle
     int64_t* entered  # how many each channel has entered there
     double* least  # no recent energy is under this, so most cells pass without a search
     int64_t* clean_from  # the end of the last cell in which the other checks found a fault
@@ -107,12 +107,12 @@ cdef inline void prepare_band(BandCheck* b, double sfreq) noexcept nogil:
 
 cdef inline void _enter(BandCheck* b, int64_t c, double energy) noexcept nogil:
     """Add a cell to the recent ones. The first few are repeated until they fill the circle."""
-    cdef double* recent = b.recent + c * RECENT_CELLS
+    cdef double* recent = b.recent + c
     cdef int64_t i
-    recent[b.entered[c] % RECENT_CELLS] = energy
+    recent[b.entered[c] % RECENT_CELLS * b.channels] = energy
     if b.entered[c] < FIRST_CELLS:
         for i from b.entered[c] <= i < RECENT_CELLS by FIRST_CELLS:
-            recent[i] = energy
+            recent[i * b.channels] = energy
     b.entered[c] += 1
     b.least[c] = min(b.least[c], energy)
 
@@ -138,14 +138,14 @@ cdef inline void restart_band(BandCheck* b) noexcept nogil:
 
 cdef inline bint _is_loud(BandCheck* b, int64_t c) noexcept nogil:
     """Compare this cell with the median of the recent ones. Also renews `b.least`."""
-    cdef const double* recent = b.recent + c * RECENT_CELLS
+    cdef const double* recent = b.recent + c
     cdef double limit = b.energy[c] / LOUD_RATIO, least = recent[0]
     cdef int64_t i, quieter = 0
     if b.entered[c] < FIRST_CELLS:
         return False
     for i in range(RECENT_CELLS):
-        quieter += recent[i] < limit
-        least = min(least, recent[i])
+        quieter += recent[i * b.channels] < limit
+        least = min(least, recent[i * b.channels])
     b.least[c] = least
     return 2 * quieter > RECENT_CELLS
 

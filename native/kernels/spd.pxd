@@ -4,19 +4,22 @@ A batch is size x size x PAD doubles, of which the first `bands` lanes are in us
 matrices costs no more than one matrix, which makes Jacobi's eigenvalue method fast enough.
 """
 
+from libc.float cimport DBL_EPSILON
 from libc.stdint cimport int64_t
 
+from native.kernels.constants cimport MIN_AMPLITUDE
 from native.kernels.table cimport PAD
 from native.shim.vec cimport (
-    LANES, add, all_le, div, fma, fnma, if_le, load, mul, root, splat, store, sub, vec
+    LANES, add, all_le, div, fma, fnma, if_le, larger, load, mul, root, rough_div, rough_root,
+    splat, store, sub, vec,
 )
 
 
 cdef extern from *:
-    # Added under a root, so that a pair that is already diagonal gets no rotation instead of 0 / 0.
+    # Added under a root, so that a pair that is orthogonal gets no rotation instead of 0 / 0.
     const double MIN_SQUARED_RADIUS "1e-280"
-    # A matrix counts as diagonal once the squares below its diagonal are this share of those on it.
-    const double DIAGONAL_TOLERANCE "1e-26"
+    # Two columns count as orthogonal once the squared cosine of their angle is under this.
+    const double SQUARED_COSINE "1e-26"
 
 
 cdef enum:
@@ -72,109 +75,174 @@ cdef inline void covariances(
                         mul(sums[r], splat(1.0 / count)))
 
 
-cdef inline vec _row_product(
-    const double* a, const double* b, int64_t size, int64_t i, int64_t j
+cdef inline void _row_products(
+    const double* a, const double* b, int64_t size, bint symmetric, double* out
 ) noexcept nogil:
-    cdef vec result = splat(0)
-    cdef int64_t k
-    for k in range(size):
-        result = fma(_get(a, i * size + k), _get(b, j * size + k), result)
-    return result
+    cdef vec row[PAD]
+    cdef vec result
+    cdef int64_t i, j, k
+    for i in range(size):
+        for k in range(size):
+            row[k] = _get(a, i * size + k)
+        for j in range(i + 1 if symmetric else size):
+            result = splat(0)
+            for k in range(size):
+                result = fma(row[k], _get(b, j * size + k), result)
+            _put(out, i * size + j, result)
+            if symmetric:
+                _put(out, j * size + i, result)
+
+
+cdef inline void _times_transpose(
+    const double* a, const double* b, int64_t size, bint symmetric, double* out
+) noexcept nogil:
+    """out = a @ bᵀ. If that is known to be `symmetric`, only half of it is computed."""
+    if size == PAD:  # the usual size, for which the compiler keeps a row in registers
+        _row_products(a, b, PAD, symmetric, out)
+    else:
+        _row_products(a, b, size, symmetric, out)
 
 
 cdef inline void congruence(
     const double* outer, double* matrices, int64_t size, int64_t bands, double* work
 ) noexcept nogil:
     """matrices = outer @ matrices @ outerᵀ. `work` holds a batch."""
-    cdef int64_t g, i, j
+    cdef int64_t g
     for g from 0 <= g < bands by LANES:
-        for i in range(size):
-            for j in range(size):
-                _put(work + g, i * size + j, _row_product(outer + g, matrices + g, size, i, j))
-        for i in range(size):
-            for j in range(i + 1):
-                _put_both(matrices + g, size, i, j, _row_product(work + g, outer + g, size, i, j))
+        _times_transpose(outer + g, matrices + g, size, False, work + g)
+        _times_transpose(work + g, outer + g, size, True, matrices + g)
 
 
-cdef inline void _angle(
-    const double* a, int64_t size, int64_t p, int64_t q, vec* turn
+cdef inline void _cholesky(const double* a, int64_t size, double* factor) noexcept nogil:
+    """Write the lower triangular L for which a = L Lᵀ. A pivot lost in rounding is raised."""
+    cdef vec rest, scale = splat(0)
+    cdef int64_t i, j, k
+    for j in range(size):
+        for i in range(j):
+            _put(factor, i * size + j, splat(0))
+        for i in range(j, size):
+            rest = _get(a, i * size + j)
+            for k in range(j):
+                rest = fnma(_get(factor, i * size + k), _get(factor, j * size + k), rest)
+            if i == j:
+                rest = larger(
+                    rest, fma(_get(a, j * size + j), splat(DBL_EPSILON), splat(MIN_AMPLITUDE)))
+                scale = div(splat(1), root(rest))
+            _put(factor, i * size + j, mul(rest, scale))
+
+
+cdef inline vec _slope(
+    vec first, vec second, vec product, vec first_growth, vec second_growth
 ) noexcept nogil:
-    """Write to `turn` the cosine and sine of the smaller rotation that makes a[p, q] zero."""
-    cdef vec zero = splat(0), off = _get(a, p * size + q)
-    cdef vec gap = mul(sub(_get(a, q * size + q), _get(a, p * size + p)), splat(0.5))
-    cdef vec radius = root(fma(gap, gap, fma(off, off, splat(MIN_SQUARED_RADIUS))))
-    cdef vec side = add(radius, if_le(zero, gap, gap, sub(zero, gap)))
-    cdef vec scale = div(splat(1), root(fma(side, side, mul(off, off))))
-    turn[0] = mul(side, scale)
-    turn[1] = mul(if_le(zero, gap, off, sub(zero, off)), scale)
+    """The tangent of the smaller angle that makes two columns orthogonal, over √(both growths).
+
+    `first` and `second` are their squared lengths, and `product` is their dot product. A rough
+    angle will do: the rotation is exact for any, and the next sweep takes up what is left.
+    """
+    cdef vec gap = mul(fnma(first, second_growth, mul(second, first_growth)), splat(0.5))
+    cdef vec off = fma(
+        mul(product, first_growth), mul(product, second_growth), splat(MIN_SQUARED_RADIUS))
+    cdef vec radius = rough_root(fma(gap, gap, off))
+    return rough_div(product, if_le(splat(0), gap, add(gap, radius), sub(gap, radius)))
 
 
 cdef inline void _rotate(
-    double* a, double* vectors, int64_t size, int64_t p, int64_t q, vec c, vec s
+    double* a, vec* growth, int64_t size, int64_t p, int64_t q, vec slope
 ) noexcept nogil:
-    cdef vec x, y, off = _get(a, p * size + q)
-    cdef vec low = _get(a, p * size + p), high = _get(a, q * size + q)
-    cdef vec moved = mul(s, fma(s, sub(low, high), mul(add(c, c), off)))
+    """Rotate columns p and q, but leave out the factor of the cosine, which halves the work.
+
+    So the columns grow, and `growth` keeps the factor by which each one's squared length has.
+    """
+    cdef vec x, y, into_p = mul(slope, growth[p]), into_q = mul(slope, growth[q])
+    cdef vec factor = fma(into_p, into_q, splat(1))
     cdef int64_t k
     for k in range(size):
-        x, y = _get(a, p * size + k), _get(a, q * size + k)
-        _put_both(a, size, p, k, fnma(s, y, mul(c, x)))
-        _put_both(a, size, q, k, fma(s, x, mul(c, y)))
-        x, y = _get(vectors, k * size + p), _get(vectors, k * size + q)
-        _put(vectors, k * size + p, fnma(s, y, mul(c, x)))
-        _put(vectors, k * size + q, fma(s, x, mul(c, y)))
-    _put(a, p * size + p, sub(low, moved))
-    _put(a, q * size + q, add(high, moved))
-    _put_both(a, size, p, q, splat(0))
+        x, y = _get(a, k * size + p), _get(a, k * size + q)
+        _put(a, k * size + p, fnma(into_p, y, x))
+        _put(a, k * size + q, fma(into_q, x, y))
+    growth[p] = mul(growth[p], factor)
+    growth[q] = mul(growth[q], factor)
 
 
-cdef inline bint _is_diagonal(const double* a, int64_t size) noexcept nogil:
-    cdef vec on = splat(0), off = splat(0)
-    cdef int64_t i, j
-    for i in range(size):
-        on = fma(_get(a, i * size + i), _get(a, i * size + i), on)
-        for j in range(i):
-            off = fma(_get(a, i * size + j), _get(a, i * size + j), off)
-    return all_le(off, mul(on, splat(DIAGONAL_TOLERANCE)))
+cdef inline int64_t _rounds(int64_t size) noexcept nogil:
+    """How many rounds it takes for each column to meet each other one."""
+    return size + size % 2 - 1
 
 
-cdef inline void _sweep(double* a, double* vectors, int64_t size) noexcept nogil:
-    """Rotate every pair of rows once, in the order of a round-robin tournament.
+cdef inline bint _round(double* a, vec* growth, int64_t size, int64_t turn) noexcept nogil:
+    """Pair off the columns as in a round-robin tournament, and make each pair orthogonal.
 
-    The pairs of one round share no row, so the processor can work on their angles together.
+    The pairs share no column, so the processor can work on all of them together. Returns False if
+    they were orthogonal already.
     """
-    cdef vec turns[PAD]
-    cdef int64_t pairs[PAD]
-    cdef int64_t rounds = size + size % 2 - 1, turn, i
-    for turn in range(rounds):
-        for i in range(size % 2, (size + 1) // 2):
-            pairs[2 * i] = turn + i - (rounds if turn + i >= rounds else 0)
-            pairs[2 * i + 1] = rounds if i == 0 else turn - i + (rounds if turn < i else 0)
-            _angle(a, size, pairs[2 * i], pairs[2 * i + 1], turns + 2 * i)
-        for i in range(size % 2, (size + 1) // 2):
-            _rotate(
-                a, vectors, size, pairs[2 * i], pairs[2 * i + 1], turns[2 * i], turns[2 * i + 1])
+    cdef int64_t p[PAD]
+    cdef int64_t q[PAD]
+    cdef vec first[PAD]
+    cdef vec second[PAD]
+    cdef vec product[PAD]
+    cdef vec slope[PAD]
+    cdef vec x, y
+    cdef int64_t rounds = _rounds(size), pairs = size // 2, step, i, k
+    cdef bint orthogonal = True
+    for i in range(pairs):
+        step = i + size % 2
+        p[i] = turn + step - (rounds if turn + step >= rounds else 0)
+        q[i] = rounds if step == 0 else turn - step + (rounds if turn < step else 0)
+        first[i] = second[i] = product[i] = splat(0)
+    for k in range(size):
+        for i in range(pairs):
+            x, y = _get(a, k * size + p[i]), _get(a, k * size + q[i])
+            first[i] = fma(x, x, first[i])
+            second[i] = fma(y, y, second[i])
+            product[i] = fma(x, y, product[i])
+    for i in range(pairs):
+        orthogonal &= all_le(
+            mul(product[i], product[i]), mul(mul(first[i], second[i]), splat(SQUARED_COSINE)))
+    if orthogonal:
+        return False
+    for i in range(pairs):
+        slope[i] = _slope(first[i], second[i], product[i], growth[p[i]], growth[q[i]])
+    for i in range(pairs):
+        _rotate(a, growth, size, p[i], q[i], slope[i])
+    return True
+
+
+cdef inline void _eigen_of_lanes(double* a, int64_t size, double* vectors) noexcept nogil:
+    cdef vec growth[PAD]
+    cdef vec square, scale
+    cdef int64_t i, j, turn, rounds = _rounds(size), idle_rounds = 0
+    _cholesky(a, size, vectors)
+    for j in range(size):
+        growth[j] = splat(1)
+    for turn in range(MAX_SWEEPS * rounds):
+        idle_rounds = 0 if _round(vectors, growth, size, turn % rounds) else idle_rounds + 1
+        if idle_rounds == rounds:
+            break
+    for j in range(size):
+        square = splat(0)
+        for i in range(size):
+            square = fma(_get(vectors, i * size + j), _get(vectors, i * size + j), square)
+        _put(a, j * size + j, div(square, growth[j]))
+        scale = div(splat(1), root(square))
+        for i in range(size):
+            _put(vectors, i * size + j, mul(_get(vectors, i * size + j), scale))
 
 
 cdef inline void eigen(
     double* matrices, int64_t size, int64_t bands, double* vectors
 ) noexcept nogil:
-    """Leave the eigenvalues on the diagonals, and the eigenvectors in the columns of `vectors`.
+    """Write the eigenvalues to the diagonals, and the eigenvectors to the columns of `vectors`.
 
-    `size` is at most PAD.
+    The matrices must be positive definite, and `size` at most PAD. This is the one-sided Jacobi
+    method. Rotating the columns of a Cholesky factor L leaves L Lᵀ as it is. Once they are
+    orthogonal, they are the eigenvectors, each times the root of its eigenvalue.
     """
-    cdef int64_t g, i, j, _round
+    cdef int64_t g
     for g from 0 <= g < bands by LANES:
-        for i in range(size):
-            for j in range(size):
-                _put(vectors + g, i * size + j, splat(1 if i == j else 0))
-        for _round in range(MAX_SWEEPS):
-            if _is_diagonal(matrices + g, size):
-                break
-            if size == PAD:  # the usual size, for which the compiler can unroll the loops
-                _sweep(matrices + g, vectors + g, PAD)
-            else:
-                _sweep(matrices + g, vectors + g, size)
+        if size == PAD:  # the usual size, for which the compiler can unroll the loops
+            _eigen_of_lanes(matrices + g, PAD, vectors + g)
+        else:
+            _eigen_of_lanes(matrices + g, size, vectors + g)
 
 
 cdef inline void compose(
@@ -188,6 +256,4 @@ cdef inline void compose(
                 _put(
                     work + g, i * size + j,
                     mul(_get(vectors + g, i * size + j), _get(matrices + g, j * size + j)))
-        for i in range(size):
-            for j in range(i + 1):
-                _put_both(matrices + g, size, i, j, _row_product(work + g, vectors + g, size, i, j))
+        _times_transpose(work + g, vectors + g, size, True, matrices + g)

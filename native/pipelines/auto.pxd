@@ -13,6 +13,7 @@ from native.classifier.model cimport MAX_TRIALS, Classifier
 from native.classifier.rules cimport bind_balance
 from native.engine.algebra cimport dot
 from native.engine.loader cimport Loader, allocate, bounded, integer, number, numbers, require
+from native.engine.ring cimport latest
 from native.engine.types cimport MAX_CLASSES
 from native.kernels.constants cimport TINY
 from native.kernels.table cimport PAD, Kernels
@@ -23,6 +24,7 @@ from native.pipelines.filter_bank cimport (
     FilterBank, bind_bank, feed_bank, prepare_bank, restart_bank
 )
 from native.pipelines.pipeline cimport Features, Pipeline
+from native.pipelines.sliding cimport Sliding, bind_sliding, newest_covariances, restart_sliding
 from native.pipelines.tangent cimport (
     Tangent, add_tangent_vector, bind_tangent, load_whitener, move_running_mean, set_whitener,
     store_whitener, tangent_size,
@@ -49,6 +51,7 @@ cdef extern from *:
 
 cdef struct Auto:
     FilterBank bank
+    Sliding sliding
     Tangent tangent
     Electrodes electrodes
     int64_t channels
@@ -81,6 +84,7 @@ cdef inline void _bind(Features* f, Classifier* c, Loader* loader, int64_t chann
     if loader.status:
         return
     bind_tangent(&a.tangent, loader, bands, a.bank.outputs // bands)
+    bind_sliding(&a.sliding, loader, bands, a.tangent.size, f.block_frames)
     require(loader, c.size == tangent_size(&a.tangent))
     bind_balance(c, loader)
     a.max_memory = number(loader, "auto.memory", 2, MAX_TRIALS)
@@ -106,6 +110,7 @@ cdef inline void _prepare(Features* f) noexcept nogil:
 cdef inline void _restart(Features* f) noexcept nogil:
     cdef Auto* a = _own(f)
     restart_bank(&a.bank)
+    restart_sliding(&a.sliding)
     load_whitener(&a.tangent)
     a.after_break = True
     if a.electrodes.stored_gains != NULL:
@@ -121,6 +126,7 @@ cdef inline void _feed(
     Features* f, const Kernels* kernels, double* steps, int64_t count
 ) noexcept nogil:
     feed_bank(&_own(f).bank, kernels, steps, count, &f.ring)
+    _own(f).sliding.position += count
 
 
 cdef inline void _class_effect(
@@ -156,7 +162,10 @@ cdef inline void _add_window(
     """Add the window's tangent vector to `out`."""
     cdef Auto* a = _own(f)
     cdef int64_t rank = a.channels - f.estimated  # an estimate adds no direction of its own
-    kernels.covariances(window, frames, a.tangent.size, a.tangent.bands, a.tangent.matrices)
+    if frames == f.block_frames <= a.sliding.position and window == latest(&f.ring, frames):
+        newest_covariances(&a.sliding, kernels, window, a.tangent.matrices)
+    else:
+        kernels.covariances(window, frames, a.tangent.size, a.tangent.bands, a.tangent.matrices)
     if a.electrodes.stored_gains != NULL:
         apply_gains(&a.electrodes, &a.tangent, f.excluded)
         rank = a.channels

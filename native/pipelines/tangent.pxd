@@ -73,10 +73,6 @@ cdef inline double _log(double x) noexcept nogil:
     return log(max(x, TINY))
 
 
-cdef inline double _exp(double x) noexcept nogil:
-    return exp(x)
-
-
 cdef inline double _root(double x) noexcept nogil:
     return sqrt(max(x, TINY))
 
@@ -84,12 +80,34 @@ cdef inline double _root(double x) noexcept nogil:
 cdef inline void apply_function(
     Tangent* t, const Kernels* kernels, Function function
 ) noexcept nogil:
-    """Apply `function` to the eigenvalues of each of `t.matrices`, in place."""
+    """Apply `function` to the eigenvalues of `t.matrices`, which are positive definite."""
     cdef int64_t band, i
     kernels.eigen(t.matrices, t.size, t.bands, t.vectors)
     for band in range(t.bands):
         for i in range(t.size):
             element(t, band, i, i)[0] = function(element(t, band, i, i)[0])
+    kernels.compose(t.matrices, t.size, t.bands, t.vectors, t.work)
+
+
+cdef inline void _exponential(Tangent* t, const Kernels* kernels) noexcept nogil:
+    """Take the exponential of `t.matrices`, in place.
+
+    `eigen` needs them positive definite, so for its sake their eigenvalues are all shifted up.
+    """
+    cdef double shifts[PAD]
+    cdef double squares
+    cdef int64_t band, i
+    for band in range(t.bands):
+        squares = 0
+        for i in range(t.size * t.size):
+            squares += t.matrices[i * PAD + band] * t.matrices[i * PAD + band]
+        shifts[band] = 1 + sqrt(squares)  # no eigenvalue is larger than the Frobenius norm
+        for i in range(t.size):
+            element(t, band, i, i)[0] += shifts[band]
+    kernels.eigen(t.matrices, t.size, t.bands, t.vectors)
+    for band in range(t.bands):
+        for i in range(t.size):
+            element(t, band, i, i)[0] = exp(element(t, band, i, i)[0] - shifts[band])
     kernels.compose(t.matrices, t.size, t.bands, t.vectors, t.work)
 
 
@@ -155,7 +173,7 @@ cdef inline void move_running_mean(
                 step = -rate * tangent[at] * (1 if i == j else M_SQRT1_2)
                 element(t, band, i, j)[0] = element(t, band, j, i)[0] = step
                 at += 1
-    apply_function(t, kernels, _exp)
+    _exponential(t, kernels)
     kernels.congruence(t.whitener, t.matrices, t.size, t.bands, t.work)
 
 
