@@ -9,8 +9,8 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from native.classifier.llera cimport cmac_update
-from native.classifier.model cimport Classifier, Evidence, logits, weights_from_pooled
-from native.engine.algebra cimport argmax
+from native.classifier.model cimport Classifier, Evidence
+from native.engine.algebra cimport argmax, cholesky, whiten
 from native.engine.types cimport ERROR_SIZE, ERROR_VALUE, MAX_CLASSES, OK, Status
 from native.kernels.constants cimport MAX_AMPLITUDE, MIN_VARIANCE
 from native.kernels.table cimport Kernels, Rates, padded
@@ -48,7 +48,36 @@ cdef inline Status checked_pmean_step(
 
 
 cdef inline int64_t cmac_work(int64_t classes, int64_t size) noexcept nogil:
-    return size * (size + 2 * classes + 4) + classes
+    return size * (size + classes + 4)
+
+
+cdef inline void _logits_without_weights(
+    const Classifier* c, const double* x, double* z, double* work
+) noexcept nogil:
+    """LDA on the average covariance. For one `x`, whitening costs less than finding the weights.
+
+    Overwrites `c.work`, and size x (size + 2) doubles of `work`.
+    """
+    cdef double* deviation = work
+    cdef double* offset = work + c.size
+    cdef double* factor = work + 2 * c.size
+    cdef double shares[MAX_CLASSES]
+    cdef int64_t k, i
+    for k in range(c.classes):
+        shares[k] = 1.0 / c.classes
+    c.kernels.combine(c.covariance, c.classes, c.size * c.size, shares, factor)
+    for i in range(c.size):
+        c.work[i] = MIN_VARIANCE
+        deviation[i] = x[i] - c.centre[i]
+    cholesky(factor, c.size, c.work)
+    whiten(factor, c.size, deviation)
+    for k in range(c.classes):
+        for i in range(c.size):
+            offset[i] = c.offsets[k * c.size + i]
+        whiten(factor, c.size, offset)
+        z[k] = 0
+        for i in range(c.size):
+            z[k] += offset[i] * (deviation[i] - offset[i] / 2)
 
 
 cdef inline Status checked_cmac_step(
@@ -59,7 +88,6 @@ cdef inline Status checked_cmac_step(
     cdef double z[MAX_CLASSES]
     cdef Classifier c
     cdef Evidence evidence
-    cdef double* floor = work
     cdef int64_t k, i
     if not 2 <= classes <= MAX_CLASSES:
         return ERROR_SIZE
@@ -68,22 +96,15 @@ cdef inline Status checked_cmac_step(
         return ERROR_VALUE
     memset(&c, 0, sizeof(Classifier))
     c.kernels, c.classes, c.size, c.rates, c.centred = kernels, classes, size, rates, True
-    c.covariance, c.floor = covariances, floor
-    c.centre, c.deviation, c.work = work + size, work + 2 * size, work + 3 * size
-    c.offsets = work + 4 * size
-    c.weights = c.offsets + classes * size
-    c.bias = c.weights + classes * size
-    c.matrices = c.bias + classes
+    c.covariance, c.centre, c.work, c.offsets = covariances, work, work + size, work + 2 * size
     for i in range(size):
-        floor[i] = MIN_VARIANCE
         c.centre[i] = 0
         for k in range(classes):
             c.centre[i] += means[k * size + i]
         c.centre[i] /= classes
         for k in range(classes):
             c.offsets[k * size + i] = means[k * size + i] - c.centre[i]
-    weights_from_pooled(&c)
-    logits(&c, x, z)
+    _logits_without_weights(&c, x, z, c.offsets + classes * size)
     for k in range(classes):
         if not isfinite(z[k]):
             return ERROR_VALUE

@@ -72,14 +72,15 @@ cdef inline void rank_one(
     double* matrix, int64_t size, double keep, double gain, const double* x
 ) noexcept nogil:
     """matrix = keep matrix + gain x xᵀ. Each x is scaled by √gain, to keep it exactly symmetric."""
-    cdef vec part, root_gain = splat(sqrt(gain))
+    cdef vec part, row, new, root_gain = splat(sqrt(gain))
     cdef double* at
     cdef int64_t i, j
     for j from 0 <= j < size by LANES:
         part = mul(load_upto(x + j, size - j), root_gain)
+        row = load_upto(matrix + j, size - j)
         for i in range(size):
             at = matrix + i * size + j
-            store_upto(
-                at,
-                fma(mul(splat(x[i]), root_gain), part, mul(load_upto(at, size - j), splat(keep))),
-                size - j)
+            new = fma(mul(splat(x[i]), root_gain), part, mul(row, splat(keep)))
+            if i + 1 < size:  # read first, as a masked store would stall a read that overlaps it
+                row = load_upto(at + size, size - j)
+            store_upto(at, new, size - j)
