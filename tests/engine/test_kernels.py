@@ -6,6 +6,7 @@ from scipy import signal, stats
 
 import bcimod
 from bcimod import _native, kernels
+from bcimod.calibration.spatial import band_pass
 from tests.engine.support import CLASSES, day, model_of, stream, trials_of
 
 
@@ -116,7 +117,7 @@ def test_filter_projection_and_log_variance_match_scipy(isa, channels, options, 
     )
 
     entries = model._entries
-    sos = signal.butter(4, (8, 30), "bandpass", output="sos", fs=160)
+    sos = band_pass(8, 30, 160)
     steady = signal.sosfilt_zi(sos)[:, None] * data[:, :1].astype(float)
     filtered, _ = signal.sosfilt(sos, data.astype(float), zi=steady)
     projected = entries["bank.filters"].reshape(-1, channels) @ filtered
