@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import betainc
+from threadpoolctl import threadpool_limits
 
 import bcimod
 from bcimod.calibration.ar import Ar, ArOptions
@@ -23,6 +24,7 @@ from bcimod.calibration.pipeline import (
     cross_validate,
     logit_size,
 )
+from bcimod.calibration.progress import showing_progress
 from bcimod.calibration.session import Classes, Session, gather, parse_classes
 from bcimod.calibration.unused import unused_options
 from bcimod.classifiers.rules import RuleOptions, find_rule
@@ -120,22 +122,27 @@ def calibrate(
     window = WINDOWS[0] if own.window == "auto" else own.window
     listed, cues = as_recordings(recordings), parse_classes(classes)
     session = gather(listed, cues, common.channels, window, keep_bad=common.keep_bad)
-    epoching = Epoching(*measure_levels(session), window, common.block_window)
-    fitter = spec.make(epoching, own, rule, rates)
-    warn_of_unused(unused_options(_given(options), own, rule, rates))
-    session.require_trials(fitter.healthy, " with whole and healthy signal")
-    fitted = fitter.fit(fitter.healthy).finish()
-    validation = cross_validate(fitter, fitter.healthy, session.labels)
-
-    about = {
-        "bcimod": bcimod.__version__,
-        "window": fitted.epoching.window,
-        "signatures": session.signatures,
-        "options": asdict(common) | asdict(own) | asdict(rates),
-        "calibration": _summary(session, fitted)
-        | _significance(validation.true, validation.predicted),
-    }
-    return assemble(fitted, common, about, validation.held_out_size)
+    # On matrices this small BLAS's threads gain nothing, and on a busy machine they cost much.
+    with threadpool_limits(1), showing_progress(4) as begin:
+        begin("filtering")
+        epoching = Epoching(*measure_levels(session), window, common.block_window)
+        fitter = spec.make(epoching, own, rule, rates)
+        warn_of_unused(unused_options(_given(options), own, rule, rates))
+        session.require_trials(fitter.healthy, " with whole and healthy signal")
+        begin("fitting")
+        fitted = fitter.fit(fitter.healthy).finish()
+        begin("cross-validating")
+        validation = cross_validate(fitter, fitter.healthy, session.labels)
+        begin("scaling the output")
+        about = {
+            "bcimod": bcimod.__version__,
+            "window": fitted.epoching.window,
+            "signatures": session.signatures,
+            "options": asdict(common) | asdict(own) | asdict(rates),
+            "calibration": _summary(session, fitted)
+            | _significance(validation.true, validation.predicted),
+        }
+        return assemble(fitted, common, about, validation.held_out_size)
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:

@@ -119,48 +119,61 @@ class Auto:
         found = [trial_covariances(epoching, band) for band in self.bands]
         self.matrices = np.stack([each.matrices for each in found], axis=1)
         self.healthy: Indices = reduce(np.intersect1d, [each.healthy for each in found])
+        self._montage: _Montage | None = None
+
+    def montage(self, channels: Indices) -> "_Montage":
+        if self._montage is None or not np.array_equal(self._montage.channels, channels):
+            self._montage = _Montage(self, channels)
+        return self._montage
 
     def fit(self, trials: Indices) -> "_AutoFit":
         return _AutoFit(self, trials)
+
+
+class _Montage:
+    """What is known of the healthy trials on some channels, without labels. The folds share it."""
+
+    def __init__(self, auto: Auto, channels: Indices) -> None:
+        chosen = auto.matrices[auto.healthy]
+        if len(channels) < chosen.shape[-1]:
+            chosen = chosen.take(channels, axis=2).take(channels, axis=3)
+        self.channels, self.matrices, self.mean = channels, chosen, chosen.mean(axis=0)
+        self.subspaces = tangent.Subspaces(chosen)
+        session = auto.epoching.session.keeping(channels)
+        self.prior = None
+        if auto.use_prior:
+            self.prior = prior.find_prior(list(session.cues), session.ch_names, auto.bands, chosen)
 
 
 class _AutoFit:
     def __init__(self, auto: Auto, trials: Indices) -> None:
         self.auto, self.trials, self.y = auto, trials, auto.labels[trials]
         _, self.channels = reject_by_variance(auto.matrices[trials, -1], self.y)
-        self.matrices = self._matrices(trials)
-        self.subspaces = tangent.Subspaces(self.matrices)
-        self.prior, self.evidence = self._weigh_prior() if auto.use_prior else (None, None)
-        self.filters, self.own = self._fit(np.arange(len(trials)))
+        self.montage = auto.montage(self.channels)
+        self.rows = np.searchsorted(auto.healthy, trials)  # in the montage's arrays
+        self.prior, self.evidence = self.montage.prior, None
+        self.filters, self.x, self.own = self._fit(np.arange(len(trials)))
+        if self.prior:
+            patterns = self.prior.patterns(self.filters, self.montage.mean)
+            self.evidence = prior.weigh(patterns, self.x[self.rows], self.y)
+            if not self.evidence.weights.any():
+                self.prior = None
+                self.filters, self.x, self.own = self._fit(np.arange(len(trials)))
 
-    def _matrices(self, trials: Indices) -> Floats:
-        return self.auto.matrices[trials][..., self.channels[:, None], self.channels]
-
-    def _weigh_prior(self) -> tuple[prior.Prior | None, prior.Evidence | None]:
-        """The prior, if it is to be used, and the evidence for it, if it applies."""
-        session = self.auto.epoching.session.keeping(self.channels)
-        found = prior.find_prior(
-            list(session.cues), session.ch_names, self.auto.bands, self.matrices
-        )
-        if found is None:
-            return None, None
-        filters = self.subspaces.filters(np.arange(len(self.y)), self.y, found.filters)
-        patterns = found.patterns(filters, self.matrices.mean(axis=0))
-        evidence = prior.weigh(patterns, tangent.features(filters, self.matrices), self.y)
-        return found if evidence.weights.any() else None, evidence
-
-    def _fit(self, members: Indices) -> tuple[Floats, tangent.Discriminant]:
+    def _fit(self, members: Indices) -> tuple[Floats, Floats, tangent.Discriminant]:
+        """The filters, their features of all healthy trials, and the discriminant."""
+        rows, y = self.rows[members], self.y[members]
         given = self.prior.filters if self.prior else None
-        filters = self.subspaces.filters(members, self.y[members], given)
-        x = tangent.features(filters, self.matrices[members])
-        return filters, tangent.fit_discriminant(x, self.y[members], len(filters))
+        filters = self.montage.subspaces.filters(rows, y, given)
+        x = tangent.features(filters, self.montage.matrices)
+        return filters, x, tangent.fit_discriminant(x[rows], y, len(filters))
 
     def predict(self, trials: Indices) -> Indices:
         return np.asarray(self.logits(trials).argmax(axis=1))
 
     def logits(self, trials: Indices) -> Floats:
         lda = self._final(self.own) if self.prior else self.own  # alone, its scale has no say
-        return lda.logits(tangent.features(self.filters, self._matrices(trials)))
+        return lda.logits(self.x[np.searchsorted(self.auto.healthy, trials)])
 
     def _final(self, own: tangent.Discriminant) -> tangent.Discriminant:
         """The user's own discriminant at the size that unseen trials show, with the prior."""
@@ -180,8 +193,8 @@ class _AutoFit:
         """
         observed_parts, expected_parts, spread = [], [], 0.0
         for train, test in folds(np.arange(len(self.y)), self.y):
-            filters, lda = self._fit(train)
-            x = tangent.features(filters, self.matrices[test]) - lda.centre
+            _, features, lda = self._fit(train)
+            x = features[self.rows[test]] - lda.centre
             observed_parts.append(x @ lda.weights.T)
             expected_parts.append(lda.offsets[self.y[test]] @ lda.weights.T)
             spread += len(test) * -2 * lda.bias.sum()
@@ -229,9 +242,7 @@ class _AutoFit:
         extra = np.var(excess @ lda.weights.T, axis=(0, 1)).sum() / max(-2 * lda.bias.sum(), TINY)
         entries |= {"block.shift": -excess.mean(axis=(0, 1)), "block.gain": 1 / (1 + extra)}
         choices = {"band": self.auto.band, "prior": self._report_prior()}
-        return FittedPipeline(
-            epoching, entries, numbers, self.matrices[:, -1].mean(axis=0), choices
-        )
+        return FittedPipeline(epoching, entries, numbers, self.montage.mean[-1], choices)
 
 
 def _rest_reference(

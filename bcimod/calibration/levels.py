@@ -69,7 +69,7 @@ def measure_band_levels(session: Session, cell: int, top: float) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
             outputs = sliding_window_view(signal, len(taps))[::stride] @ taps
             cells = outputs[: len(outputs) // BAND_OUTPUTS * BAND_OUTPUTS].reshape(-1, BAND_OUTPUTS)
-            power = np.mean(cells**2, axis=1)
+            power = np.einsum("ct,ct->c", cells, cells) / BAND_OUTPUTS
         usable = power[(power > MIN_LEVEL) & (power < MAX_LEVEL)]
         levels.append(np.median(usable) if len(usable) else 0)
     return np.array(levels)
@@ -98,11 +98,11 @@ def _measure(session: Session, channel: int, cell: int) -> tuple[int, float, flo
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.concatenate([np.diff(run.data[run.rows[channel]]) for run in session.runs])
         cells = steps[: len(steps) // cell * cell].reshape(-1, cell)
-        energy = np.mean(cells**2, axis=1)
+        energy = np.einsum("ct,ct->c", cells, cells) / cell
     usable = np.isfinite(energy) & (energy > 0)
     if not usable.any():
         return 0, 0.0, 0.0
-    runs = np.diff(np.flatnonzero(steps)) - 1
+    runs = np.diff(np.flatnonzero(steps != 0)) - 1
     repeats = np.quantile(runs, REPEAT_QUANTILE) if len(runs) else 0
     level = float(np.median(energy[usable]))
     first = np.flatnonzero(usable)[:HUM_CELLS]

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.signal import cheby2, ellip, ellipord, sosfilt, sosfreqz
+from scipy.signal import cheby2, ellip, ellipord, sosfilt
 
 from bcimod.common.arrays import TINY, Floats
 
@@ -99,5 +99,7 @@ def stored(sections: Floats, count: int) -> Floats:
 
 def _lacking(sections: Floats, line: Line, sfreq: float) -> float:
     """The dB by which `sections` fall short of removing `line`."""
-    _, response = sosfreqz(sections, np.linspace(line.low, line.high, LINE_POINTS), fs=sfreq)
+    hertz = np.linspace(line.low, line.high, LINE_POINTS)
+    delays = np.exp(-2j * np.pi * np.outer(np.arange(3), hertz) / sfreq)
+    response = np.prod(sections[:, :3] @ delays / (sections[:, 3:] @ delays), axis=0)
     return float(line.attenuation + 20 * np.log10(np.abs(response).max() + TINY))

@@ -71,7 +71,9 @@ def trial_covariances(epoching: Epoching, band: Span) -> Covariances:
     healthy = []
     front_end = csp_front_end(np.eye(channels), band, epoching.session.sfreq)
     for number, engine in epoching.trials(front_end, channels):
-        matrices[number] = np.cov(engine._signal(epoching.trial_frames), rowvar=False, bias=True)
+        signal = engine._signal(epoching.trial_frames)
+        signal -= signal.mean(axis=0)
+        matrices[number] = signal.T @ signal / len(signal)
         healthy.append(number)
     return Covariances(matrices, np.array(healthy, np.intp))
 

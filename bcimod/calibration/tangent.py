@@ -94,7 +94,9 @@ class Subspaces:
 
         They span the filters `given`, which are bands x rows x channels.
         """
-        effects, _ = class_effects(self._logs[members], y)
+        # These matrices are large, so they are weighted and projected where they are, uncopied.
+        weights, _ = class_effects(np.eye(len(self._logs))[members], y)
+        effects = np.tensordot(weights, self._logs, 1)
         fixed = effects[0, :, :, :0]
         if given is not None and effects.shape[-1] > SIZE:
             axes = np.linalg.qr(_t(given @ self._coordinates), "complete")[0]
@@ -104,7 +106,7 @@ class Subspaces:
         effects = _t(others) @ effects @ others
         best = np.linalg.eigh((effects @ effects).sum(axis=0))[1][..., fixed.shape[2] - SIZE :]
         rows = _t(np.concatenate([fixed, others @ best], axis=2))
-        rows = _whitener_of_mean(rows @ self._matrices[members] @ _t(rows)) @ rows
+        rows = _whitener_of_mean((rows @ self._matrices @ _t(rows))[members]) @ rows
         return np.asarray(rows @ self._basis * self._gains)
 
 

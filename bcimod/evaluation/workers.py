@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from bcimod.calibration.progress import hiding_progress
 from bcimod.errors import Error, warn
 
 Result = TypeVar("Result")
@@ -42,7 +43,7 @@ def attempt(job: Callable[[], Result]) -> Result | Failure:
 
 
 def _run(number: int, job: Callable[[], Any]) -> tuple[int, Any]:
-    with _ONE_AT_A_TIME, threadpool_limits(1):
+    with _ONE_AT_A_TIME, threadpool_limits(1), hiding_progress():
         return number, attempt(job)
 
 
