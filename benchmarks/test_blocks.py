@@ -1,21 +1,22 @@
 """A block of 64 x 16 real EEG samples through `Decoder.process`, beside the same chain in Python.
 
-The peers project before they filter, as bcimod does, and make no health checks.
+The peers project before they filter, as bcimod does. They give only the score: they make no health
+checks and no control signal, and know nothing of trials.
 """
 
+from functools import partial
 from itertools import cycle
 
 import numpy as np
-import pytest
 from pyriemann.geometry.tangentspace import tangent_space
 from scipy.signal import sosfilt
 
 import bcimod
+from benchmarks.peers import BLOCK, compiled, filter_as_matrix
 
-
-@pytest.fixture(scope="module")
-def runs(shared):
-    return [bcimod.read(shared / f"data/eegmmidb/S007R{run:02}.edf") for run in (3, 7, 11, 4)]
+WINDOW = 160
+BANDS, SIZE = 6, 8  # of `auto`
+FLOOR = 1e-6 / SIZE  # on its eigenvalues, as a share of their sum
 
 
 def calibrate(runs, pipeline):
@@ -39,61 +40,125 @@ class Band:
         self.filters = entries["bank.filters"].reshape(outputs, -1)[rows].copy()
         self.sos = np.insert(entries["bank.sos"].reshape(outputs, -1, 5)[rows][0], 3, 1, axis=1)
         self.state = np.zeros((len(self.sos), len(self.filters), 2))
-        self.window = np.zeros((len(self.filters), 160))
+        self.window = np.zeros((len(self.filters), WINDOW))
 
     def feed(self, block):
         filtered, self.state = sosfilt(self.sos, self.filters @ block, zi=self.state)
-        self.window = np.concatenate([self.window[:, 16:], filtered], axis=1)
+        self.window = np.concatenate([self.window[:, BLOCK:], filtered], axis=1)
         return self.window
 
 
-def csp_in_scipy(model):
-    entries = model._entries
-    band = Band(entries, slice(None))
+def csp_parts(entries):
     weights = np.diff(entries["state.weights"].reshape(2, -1), axis=0)[0]
     bias = weights @ (entries["block.shift"] - entries["state.centre"])
+    return Band(entries, slice(None)), weights, bias
+
+
+def csp_in_scipy(entries):
+    band, weights, bias = csp_parts(entries)
     return lambda block: weights @ np.log(band.feed(block).var(axis=1)) + bias
 
 
-def auto_in_pyriemann(model):
-    entries = model._entries
-    bands = [Band(entries, slice(first, first + 8)) for first in range(0, 48, 8)]
-    references = np.linalg.matrix_power(entries["state.whitener"].reshape(6, 8, 8), -2)
+def csp_in_numba(entries):
+    """One function, with the model compiled into it. It keeps two sums for each block."""
+    band, weights, bias = csp_parts(entries)
+    filters, step = band.filters, filter_as_matrix(band.sos)
+    outputs, size, blocks = len(filters), len(step), WINDOW // BLOCK
+
+    @compiled
+    def process(state, sums, block):
+        projected = filters @ block
+        for o in range(outputs):
+            for t in range(BLOCK):
+                state[o, t] = projected[o, t]
+        filtered = state @ step
+        score = bias
+        for o in range(outputs):
+            for t in range(BLOCK, size):
+                state[o, t] = filtered[o, t]
+            total = squares = 0.0
+            for t in range(BLOCK):
+                total += filtered[o, t]
+                squares += filtered[o, t] ** 2
+            for age in range(blocks):
+                total, sums[o, age, 0] = sums[o, age, 0], total
+                squares, sums[o, age, 1] = sums[o, age, 1], squares
+            total = squares = 0.0
+            for age in range(blocks):
+                total += sums[o, age, 0]
+                squares += sums[o, age, 1]
+            score += weights[o] * np.log(squares / WINDOW - (total / WINDOW) ** 2)
+        return score
+
+    return partial(process, np.zeros((outputs, size)), np.zeros((outputs, blocks, 2)))
+
+
+def auto_parts(entries):
+    bands = [Band(entries, slice(first, first + SIZE)) for first in range(0, BANDS * SIZE, SIZE)]
     weights = entries["block.gain"] * np.diff(entries["state.weights"].reshape(2, -1), axis=0)[0]
     effect = entries["state.balance"] @ entries["state.offsets"].reshape(2, -1)
     bias = weights @ (entries["block.shift"] + effect)
+    bias += entries["block.gain"][0] * np.diff(entries["state.bias"])[0]
+    return bands, entries["state.whitener"].reshape(BANDS, SIZE, SIZE), weights, bias
+
+
+def auto_in_pyriemann(entries):
+    bands, whiteners, weights, bias = auto_parts(entries)
+    references = np.linalg.matrix_power(whiteners, -2)
 
     def process(block):
         features = []
         for band, reference in zip(bands, references, strict=True):
             window = band.feed(block)
-            covariance = window @ window.T / 160
-            covariance.flat[::9] += 1e-6 * covariance.trace() / 8
+            covariance = window @ window.T / WINDOW
+            covariance.flat[:: SIZE + 1] += FLOOR * covariance.trace()
             features.append(tangent_space(covariance, reference))
         return weights @ np.concatenate(features) + bias
 
     return process
 
 
-def compare(benchmark, model, recording, peer, contender):
-    blocks = blocks_of(recording, model)
-    process = bcimod.Decoder(model).process
-    ours, theirs = [process(block).score for block in blocks], [peer(block) for block in blocks]
-    np.testing.assert_allclose(ours[10:], theirs[10:], atol=1e-6)
-    work, source = process if contender == "bcimod" else peer, cycle(blocks).__next__
-    benchmark(lambda: work(source()))
-    assert process(source()).ok
+def auto_in_numpy(entries):
+    """All bands in each call, each band-pass as one matrix product, and no feature vector."""
+    bands, whiteners, weights, bias = auto_parts(entries)
+    filters = np.vstack([band.filters for band in bands]) / np.sqrt(WINDOW)
+    steps = np.array([filter_as_matrix(band.sos) for band in bands])
+    i, j = np.triu_indices(SIZE)
+    forms = np.zeros((BANDS, SIZE, SIZE))
+    forms[:, i, j] = weights.reshape(BANDS, -1) * np.where(i == j, 1, np.sqrt(2))
+    state, window = np.zeros((BANDS, SIZE, steps.shape[1])), np.zeros((BANDS, SIZE, WINDOW))
+    inputs, transposed = state.reshape(BANDS * SIZE, -1)[:, :BLOCK], window.swapaxes(1, 2)
+    slots = cycle(np.split(window, WINDOW // BLOCK, axis=2))
+    covariances, outputs = np.zeros_like(forms), state[..., :BLOCK]
+    diagonals = covariances.reshape(BANDS, -1)[:, :: SIZE + 1]
+    add_floor = np.eye(SIZE) + FLOOR
+
+    def process(block):
+        np.matmul(filters, block, out=inputs)
+        state[:] = state @ steps
+        next(slots)[:] = outputs
+        np.matmul(window, transposed, out=covariances)
+        diagonals[:] = diagonals @ add_floor
+        values, vectors = np.linalg.eigh(whiteners @ covariances @ whiteners)
+        return np.vdot(vectors * np.log(values)[:, None], forms @ vectors) + bias
+
+    return process
 
 
-@pytest.mark.benchmark(group="csp block, 64 x 16")
-@pytest.mark.parametrize("contender", ["bcimod", "scipy"])
-def test_csp(benchmark, runs, contender):
-    model = calibrate(runs, "csp")
-    compare(benchmark, model, runs[3], csp_in_scipy(model), contender)
+def compare(race, runs, pipeline, makers):
+    model = calibrate(runs, pipeline)
+    blocks, process = blocks_of(runs[3], model), bcimod.Decoder(model).process
+    peers = {name: make(model._entries) for name, make in makers.items()}
+    ours = [process(block).score for block in blocks]
+    for peer in peers.values():
+        np.testing.assert_allclose(ours[10:], [peer(block) for block in blocks][10:], atol=1e-6)
+    assert all(process(block).ok for block in blocks)  # a block with a fault is not scored
+    race(f"A 64 x 16 block through `{pipeline}`", process, peers, [(block,) for block in blocks])
 
 
-@pytest.mark.benchmark(group="auto block, 64 x 16")
-@pytest.mark.parametrize("contender", ["bcimod", "pyriemann"])
-def test_auto(benchmark, runs, contender):
-    model = calibrate(runs, "auto")
-    compare(benchmark, model, runs[3], auto_in_pyriemann(model), contender)
+def test_csp(race, runs):
+    compare(race, runs, "csp", {"numba": csp_in_numba, "SciPy": csp_in_scipy})
+
+
+def test_auto(race, runs):
+    compare(race, runs, "auto", {"NumPy, batched": auto_in_numpy, "pyRiemann": auto_in_pyriemann})

@@ -3,10 +3,7 @@
 Both search the same nine widths, and for uLSIF the same nine ridges, with the same 100 centres.
 """
 
-from functools import cache
-
 import numpy as np
-import pytest
 from densratio import densratio
 from numpy.testing import assert_allclose
 
@@ -27,7 +24,6 @@ def own(method, centres):
     return getattr(importance, method.lower())(TRAIN, TEST, centres, WIDTHS)
 
 
-@cache
 def answers(method):
     """Ours, theirs and the centres, once it is clear that both chose the same width."""
     theirs = peer(method)
@@ -37,27 +33,21 @@ def answers(method):
     return ours, theirs, centres
 
 
-def run(benchmark, who, method, centres):
-    if who == "bcimod":
-        benchmark(own, method, centres)
-    else:
-        benchmark(lambda: peer(method).compute_density_ratio(TRAIN))
+def run(race, method, centres):
+    peers = {"`densratio`": lambda: peer(method).compute_density_ratio(TRAIN)}
+    race(f"{method} with model selection, 210 + 280 points", lambda: own(method, centres), peers)
 
 
-@pytest.mark.benchmark(group="uLSIF with model selection, 210 + 280")
-@pytest.mark.parametrize("who", ["bcimod", "densratio"])
-def test_ulsif(benchmark, who):
+def test_ulsif(race):
     ours, theirs, centres = answers("uLSIF")
     # Its leave-one-out score is an approximation, so it may settle on a neighbouring ridge.
     assert 0.3 < ours.ridge / theirs.lambda_ < 3.3
     alike = importance.ulsif(TRAIN, TEST, centres, [ours.width], [theirs.lambda_])
     assert_allclose(alike.weights, theirs.compute_density_ratio(TRAIN), atol=1e-9)
-    run(benchmark, who, "uLSIF", centres)
+    run(race, "uLSIF", centres)
 
 
-@pytest.mark.benchmark(group="KLIEP with model selection, 210 + 280")
-@pytest.mark.parametrize("who", ["bcimod", "densratio"])
-def test_kliep(benchmark, who):
+def test_kliep(race):
     ours, theirs, centres = answers("KLIEP")
     # Its ascent stops short of the optimum, so a general optimiser is the judge of both.
     best = li.kliep(TRAIN, TEST, centres, ours.width)
@@ -65,4 +55,4 @@ def test_kliep(benchmark, who):
     ratios = li.kernels(TEST, centres, ours.width) @ best / theirs.compute_density_ratio(TEST)
     assert np.log(ratios).mean() >= 0
     assert np.corrcoef(ours.weights, theirs.compute_density_ratio(TRAIN))[0, 1] > 0.95
-    run(benchmark, who, "KLIEP", centres)
+    run(race, "KLIEP", centres)
