@@ -15,6 +15,7 @@ COMPONENTS = 64  # of the channels, at most, among which the filters are sought
 RIDGE = 0.2  # on the channels' correlations, as a share of their mean eigenvalue
 SHRINKAGE = 0.8  # of the features' covariance
 EIGENVALUE_FLOOR = 1e-6  # added before the logarithm as a share of their mean, as in the engine
+LEAST_MEDIAN = 1e-6  # times the mean, for the variances of a channel in a band
 RANK_TOLERANCE = 1e-9  # an eigenvalue under this share of the largest counts as zero
 MEAN_ITERATIONS = 2  # from the arithmetic towards the geometric mean
 EPSILON = 1e-12  # keeps a band with no variance, or no class difference, from dividing by zero
@@ -56,7 +57,10 @@ def _whitener_of_mean(matrices: Floats) -> Floats:
 
 def _standardise(matrices: Floats) -> tuple[Floats, Floats]:
     """Bands x 1 x channels of gains that give each a median variance of 1, and the result."""
-    gains = (np.median(np.einsum("tbcc->tbc", matrices), axis=0)[:, None] + TINY) ** -0.5
+    variances = np.einsum("tbcc->tbc", matrices)
+    # A channel may have nothing in a band but a filter's first transient, which must not overflow.
+    usual = np.maximum(np.median(variances, axis=0), LEAST_MEDIAN * variances.mean(axis=0))
+    gains = (usual[:, None] + TINY) ** -0.5
     return gains, matrices * gains * _t(gains)
 
 
