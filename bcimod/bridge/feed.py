@@ -43,9 +43,9 @@ class Feed:
     def __init__(
         self,
         server: str | None,
-        model_path: PathLike,
-        state_dir: PathLike,
         backlog: Callable[[], int],
+        model_path: PathLike = "",
+        state_dir: PathLike | None = None,
         bind: str | None = None,
         **settings: Any,
     ) -> None:

@@ -97,6 +97,19 @@ class StateFolder:
             raise Error(f"cannot write {path}: {error.strerror}") from error
 
 
+def open_for_serving(
+    path: PathLike | None, identity: str, model_path: PathLike | None
+) -> StateFolder | None:
+    """The folder, if one is named. It is refused if the served file is one of its checkpoints."""
+    if path is None:
+        return None
+    folder = StateFolder(path, identity)
+    if model_path is not None and folder.would_overwrite(model_path):
+        folder.close()
+        raise Error(f"{model_path} is a checkpoint that the server would replace; serve a copy")
+    return folder
+
+
 def _is_held(file: BinaryIO) -> bool:
     """Take a lock that ends with the process, however it dies; true if another has it."""
     try:

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import sys
 from socket import AF_INET, AF_INET6, create_server
 
 import zmq
@@ -11,6 +12,10 @@ from bcimod.bridge.connection import plain_send
 from bcimod.bridge.endpoint import Endpoint
 from bcimod.bridge.service import Service
 from bcimod.errors import Error
+
+# Seconds that a block may wait for the checkpoint thread; Python's own is 5 ms. Windows waits in
+# whole milliseconds, and with less than one the two threads would spin.
+SWITCH_INTERVAL = 1e-3 if sys.platform == "win32" else 1e-4
 
 _MAX_ENVELOPE = 5  # the peer's identity, and up to four frames of its own
 _MAX_ENVELOPE_FRAME = 255

@@ -12,8 +12,8 @@ from pathlib import Path
 from bcimod.bridge import stderr
 from bcimod.bridge.curve import ServerKeys
 from bcimod.bridge.endpoint import DEFAULT, Endpoint
-from bcimod.bridge.folder import StateFolder
-from bcimod.bridge.server import Server
+from bcimod.bridge.folder import open_for_serving
+from bcimod.bridge.server import SWITCH_INTERVAL, Server
 from bcimod.bridge.service import Service
 from bcimod.bridge.stopping import stop_on_request, stop_with_parent
 from bcimod.bridge.store import Store
@@ -21,10 +21,6 @@ from bcimod.bridge.streams import IDLE
 from bcimod.errors import Error, warn
 from bcimod.model import Model, load
 from bcimod.monitor.launch import LocalMonitor
-
-# Seconds that a block may wait for the checkpoint thread; Python's own is 5 ms. Windows waits in
-# whole milliseconds, and with less than one the two threads would spin.
-_SWITCH_INTERVAL = 1e-3 if sys.platform == "win32" else 1e-4
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -81,14 +77,14 @@ def run(args: argparse.Namespace) -> int:
         _listening(endpoint, keys, args.monitor) as (server, page),
         stop_on_request(server.stop),
     ):
-        store = Store(_state_folder(args, model))
+        store = Store(open_for_serving(args.state_dir, model._identity, args.model))
         with (
             stderr.written_by_a_thread(),
             contextlib.closing(Service(model, store, args.release_after)) as service,
         ):
             if args.child:
                 stop_with_parent(server.stop)
-            sys.setswitchinterval(_SWITCH_INTERVAL)
+            sys.setswitchinterval(SWITCH_INTERVAL)
             print(_report(args, model, server, page), flush=True)
             server.run(service)
     return 0
@@ -112,16 +108,6 @@ def _listening(
             page = stack.enter_context(LocalMonitor(address, guest)).url
         starting.close()
         yield server, page
-
-
-def _state_folder(args: argparse.Namespace, model: Model) -> StateFolder | None:
-    if args.state_dir is None:
-        return None
-    folder = StateFolder(args.state_dir, model._identity)
-    if folder.would_overwrite(args.model):
-        folder.close()
-        raise Error(f"{args.model} is a checkpoint that the server would replace; serve a copy")
-    return folder
 
 
 def _report(args: argparse.Namespace, model: Model, server: Server, page: str | None) -> str:

@@ -43,9 +43,9 @@ class Link:
         state_dir = settings.state_dir or memory.spare_dir
         self._feed = feed = Feed(
             settings.server,
+            self._backlog,
             settings.model,
             state_dir,
-            self._backlog,
             bind=memory.page.take_endpoint(),
             sfreq=layout.sfreq,
             ch_names=layout.ch_names,

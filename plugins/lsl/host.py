@@ -2,14 +2,13 @@
 
 import contextlib
 import math
-import os
-import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import bcimod
+from bcimod.bridge.embedded import EmbeddedServer
 from bcimod.bridge.feed import Feed
 from bcimod.bridge.streams import stream_name
 from bcimod.classifiers.rules import ignores_labels
@@ -71,6 +70,7 @@ class Host:
         self._settings, self._report = settings, Report(settings.json)
         default = None if settings.connect else DEFAULT_STREAM
         self._stream = default if settings.stream is None else stream_name(settings.stream)
+        self._server: EmbeddedServer | None = None
         self._starter: Model | None = None
         self._starter_path = None
         if settings.state_dir:
@@ -110,6 +110,8 @@ class Host:
             self._take_markers()
             if chunk:
                 self._session.take_signal(*chunk)
+                if self._server:
+                    self._server.settle()
                 heard = time.perf_counter()
                 if silent:
                     name, silent = inlet.header.name, False
@@ -144,9 +146,7 @@ class Host:
 
     def _open_feed(self, model: Model | None, signal: Header, stack: contextlib.ExitStack) -> Feed:
         settings = self._settings
-        # Without the user's folder, this one keeps learning through a restart of the server.
-        spare = stack.enter_context(tempfile.TemporaryDirectory())
-        path, names = settings.model or "", signal.layout().names
+        names = signal.layout().names
         if model:
             try:
                 names = list(channel_names(model, signal.rate or None, names))
@@ -154,13 +154,15 @@ class Host:
             except Error as error:
                 raise Error(f"the stream {signal.name} does not fit the model: {error}") from None
         elif not settings.connect:
-            path = os.path.join(spare, "starter.bcimod")
-            self._starter = self._find_starter(signal)
-            self._starter.save(path)
+            model = self._starter = self._find_starter(signal)
+        endpoint = settings.connect
+        if not endpoint:
+            assert model
+            self._server = EmbeddedServer(model, settings.model, settings.state_dir)
+            stack.callback(self._server.close)
+            endpoint = self._server.endpoint
         feed = Feed(
-            settings.connect,
-            path,
-            settings.state_dir or spare,
+            endpoint,
             lambda: self._network.signal.backlog(),
             sfreq=signal.rate or None,
             ch_names=names,
@@ -172,6 +174,8 @@ class Host:
             control_smoothing=settings.control_smoothing,
         )
         stack.callback(feed.close)
+        if self._server:
+            self._server.answer_directly(feed.client)
         if not feed.client._sends_control:
             raise Error(f"{settings.connect} runs bcimod 0.1, which takes no late cues; upgrade it")
         if model and model._identity != feed.model.identity:

@@ -66,7 +66,7 @@ class Network:
 
     def has(self, name: str) -> bool:
         """Whether a stream of this name is on the network."""
-        return bool(_named(self._visible(), name))
+        return any(each.header.name == name for each in self._visible())
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:

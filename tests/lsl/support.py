@@ -63,10 +63,15 @@ class Heard:
         return [trial.score for trial in self.trials]
 
 
-def play(endpoint, signal, markers=None, late=0.25, chunk=16, classes=None, **settings):
-    """What a session gives when each marker arrives `late` seconds after its time."""
+def play(
+    endpoint, signal, markers=None, late=0.25, chunk=16, classes=None, before=None, **settings
+):
+    """What a session gives when each marker arrives `late` seconds after its time.
+
+    `before` maps the first sample of a chunk to something that is called ahead of it.
+    """
     header, heard = header_of(signal), Heard()
-    feed = Feed(endpoint, "", "", lambda: 0, ch_names=header.layout().names, **settings)
+    feed = Feed(endpoint, lambda: 0, ch_names=header.layout().names, **settings)
     with contextlib.closing(feed):
         process = feed.process
         feed.process = lambda block, events: heard.sent.append(block) or process(block, events)
@@ -74,6 +79,8 @@ def play(endpoint, signal, markers=None, late=0.25, chunk=16, classes=None, **se
         names, given = markers and Markers(header_of(markers)), 0
         values, texts = values_of(signal), markers and values_of(markers)
         for at in range(0, len(values), chunk):
+            if before and at in before:
+                before[at]()
             stamps = signal["times"][at : at + chunk]
             if markers and (due := np.searchsorted(markers["times"], stamps[-1] - late)) > given:
                 session.take_markers(names.add(texts[given:due], markers["times"][given:due]))

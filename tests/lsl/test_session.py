@@ -1,11 +1,15 @@
 """A live session against `replay` of the XDF file of the same streams."""
 
+import contextlib
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
 
 import bcimod
+from bcimod.bridge import feed
+from bcimod.bridge.launch import LocalServer
 from bcimod.errors import Notice
 from tests.engine.support import SFREQ, altered, day, model_of
 from tests.lsl.support import START, marker_stream, play, signal_stream, without
@@ -106,6 +110,27 @@ def test_after_a_long_break_a_new_run_begins(endpoint, jump, told):
         first = altered(DAY, DAY.data[:, :at], DAY.events[:4])
         second = altered(DAY, DAY.data[:, at:], [(n - at, name) for n, name in DAY.events[4:]])
         assert_as_replayed(heard, [first, second])
+
+
+def test_a_server_that_dies_is_joined_again(model_path, tmp_path, monkeypatch):
+    monkeypatch.setattr(feed, "_TIMEOUT", 1.0)
+    down = (CUES[3] + 208) // 16 * 16
+    with contextlib.ExitStack() as stack, pytest.warns(Notice) as told:  # noqa: PT031
+        server = stack.enter_context(LocalServer(model_path, tmp_path))
+        successor = partial(LocalServer, model_path, tmp_path, server.endpoint)
+        before = {down: server.close, down + 16: lambda: stack.enter_context(successor())}
+        heard = play(server.endpoint, SIGNAL, MARKERS, before=before, stream="s")
+    assert "did not answer in time" in str(told[0].message)
+    assert "learning is kept" in str(told[-1].message)
+    assert [trial.id for trial in heard.trials] == [0, 1, 2, 4, 5, 6, 7]
+    assert [out for _, control, out in heard.blocks if not control.any()].count(None) == 1
+    runs = [
+        altered(DAY, DAY.data[:, :down], DAY.events[:4]),
+        altered(DAY, DAY.data[:, down + 16 :], [(n - down - 16, e) for n, e in DAY.events[4:]]),
+    ]
+    assert_as_replayed(heard, runs)
+    delay = round(model_of("auto").window[1] * SFREQ)
+    assert heard.trial_stamps[-1] == SIGNAL["times"][CUES[-1] + delay - 1]
 
 
 def test_units_and_trigger_channels_are_read_as_in_the_file(endpoint, recorded):
