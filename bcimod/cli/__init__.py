@@ -26,6 +26,7 @@ COMMANDS = {
     "evaluate": "compare methods on your own recordings",
     "bench": "measure the latency of a model on this machine",
     "bci2000": "take BCI2000's signal-processing slot",
+    "lsl": "decode a Lab Streaming Layer stream, and publish the feedback",
     "openvibe": "write the OpenViBE box and scenarios into a folder",
     "config": "print the flags for a C or C++ host",
     "keys": "make the keys for serving beyond this machine",
