@@ -83,7 +83,9 @@ def run(model_path, folder, recording, kills, spacing, seed=0, **settings):
                     lost = known[::-1].index(resumed)
                     del history[len(history) - lost :]
                     # A trial that was under way is dropped, and so has no update to lose.
-                    lost -= bool(expected.trials and not out.trials)
+                    # Its id is used up only if its window has ended; `new_run` gives back others.
+                    dropped = bool(expected.trials and not out.trials)
+                    lost, last_id = lost - dropped, last_id + dropped
                     assert (lost > 0) == ("learning is kept" not in told[0]), told
                     tally.updates_lost += lost
                     tally.most_lost = max(tally.most_lost, lost)
