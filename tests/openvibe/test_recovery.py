@@ -210,6 +210,16 @@ def test_a_stream_that_the_server_has_released_is_opened_again(server, scenario,
     assert not player.said("neutral")
 
 
+def test_each_loss_of_the_stream_is_told(server, scenario, recording):
+    with Player(scenario(server.endpoint), {"Timeout (s)": "60"}) as player:
+        player.load(schedule(recording))
+        for trial in (1, 2):
+            player.play(until=between_trials(recording, trial))
+            link(player).submit("close")
+        player.play(until=between_trials(recording, 3))
+    assert player.said("bcimod: the server restarted") == 2  # the server adds its own warnings
+
+
 def test_a_trial_that_a_release_cuts_short_uses_up_its_number(server, scenario, recording):
     with Player(scenario(server.endpoint), {"Timeout (s)": "60"}) as player:
         player.load(schedule(recording)).play(until=between_trials(recording, 2) + 1)

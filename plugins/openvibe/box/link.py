@@ -75,6 +75,7 @@ class Link:
         self._token = os.urandom(8).hex()
         self._seq = 0
         self._identity: str | None = None  # of the model, once the stream has been open
+        self._last_change: int | None = None  # the number of the last reset or used feedback
         self._classes: Classes | None = None
         self._first_trial = 0  # the number of this run's first cue
         self._next_trial = 0  # one past the last that the server has decided
@@ -189,7 +190,11 @@ class Link:
             if request["events"]:
                 request["first_trial"] = self._first_trial + self.cues
         elif request["op"] == "open" and self._identity is not None:
-            request["reopen"] = {"identity": self._identity, "next_trial": self._next_trial}
+            request["reopen"] = {
+                "identity": self._identity,
+                "next_trial": self._next_trial,
+                "last_change": self._last_change,
+            }
         return request
 
     def _take(self, reply: Message, answers: list[Answer]) -> None:
@@ -198,6 +203,7 @@ class Link:
         for notice in reply.get("notices") or ():
             self._tell(notice)
         if error == "unknown_client":  # released, after a long pause of the player
+            self._told.clear()  # each loss is told, even in the same words
             self._queue.extendleft(reversed(self._handshake()))
             return
         if error and op != "feedback":
@@ -205,6 +211,8 @@ class Link:
         if op in ("status", "open") and "model" not in reply:
             raise wire.WrongPeer("it is not a bcimod server")
         self._queue.popleft()
+        if op == "reset" or reply.get("used"):
+            self._last_change = self._seq
         if error:
             self._tell(f"feedback was ignored: {reply['message']}")
         elif op == "status":
