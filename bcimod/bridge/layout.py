@@ -36,11 +36,13 @@ class LayoutCheck:
     def add(self, block: NDArray[Any]) -> None:
         """Take the next block, as channels x samples in the layout that the host has named."""
         channels, samples = block.shape
+        if not samples:
+            return
         if min(channels, samples) > 1:  # or the layouts are the same
             flat = block.ravel("K")
             other = flat.reshape(block.shape, order="F" if block.flags.c_contiguous else "C")
             self._collect(np.array([block, other]))
-        elif samples:
+        else:
             self._tail = None
         self._blocks += 1
         if self._blocks > max(_MIN_BLOCKS, _MIN_WINDOWS / channels):

@@ -37,6 +37,7 @@ def blocks_until_alarm(signal, size, sent, named, most=100):
     for index in range(min(most, signal.shape[1] // size)):
         block = signal[:, index * size : (index + 1) * size]
         check.add(block.ravel(sent).reshape(block.shape, order=named))
+        check.add(block[:, :0])  # as from a host that polls its amplifier
         if check.transposed:
             return index + 1
     return None
