@@ -58,9 +58,8 @@ cdef inline double step_amplitude(const Health* h, int64_t c) noexcept:
 
 cdef double band_amplitude(const BandCheck* b, int64_t c) noexcept:
     """From the median of an even sample of the recent cells, which is quick to sort."""
-    cdef const double* recent = b.recent + c * RECENT_CELLS
-    cdef double energy = lower_median(recent, METER_CELLS, RECENT_CELLS // METER_CELLS)
-    energy /= OUTPUTS_PER_CELL
+    cdef int64_t stride = RECENT_CELLS // METER_CELLS * b.channels
+    cdef double energy = lower_median(b.recent + c, METER_CELLS, stride) / OUTPUTS_PER_CELL
     return sqrt(energy / b.level[c] if b.level != NULL and b.level[c] > 0 else energy)
 
 
