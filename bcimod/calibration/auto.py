@@ -32,7 +32,7 @@ TRUST = 0.9  # the most weight that its own probabilities get in estimating the 
 CLASS_PRIOR = 30  # each of calibration's class means counts as this many trials of feedback
 CLASS_MEMORY = 200  # a class mean averages over at most this many trials of feedback
 WEIGHT_VARIANCE = 0.06  # of each weight before any feedback: how far labels may move it
-REST_SHARE = 0.25  # the say of the rest before the cues, against the class balance's
+REST_SHARE = 0.25  # the weight of the rest before the cues, beside the class balance
 
 # Floors on the held-out estimates, so that a calibration at chance still gives a usable model.
 MIN_CORRELATION = 0.2  # between the held-out logits and those that the class means predict

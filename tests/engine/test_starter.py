@@ -301,3 +301,18 @@ def test_the_command_writes_the_same_model(tmp_path, capsys, shared):
     assert "Cz" not in needed
     assert main(command) == 2
     assert "give --sfreq and --channels" in capsys.readouterr().err
+
+
+def test_the_command_avoids_the_channels_that_a_recording_marks_as_bad(tmp_path, monkeypatch):
+    like = bcimod.Recording(np.zeros((3, 9)), SFREQ, ["C3", "CP3", "C4"], [], bad_channels=["C3"])
+    monkeypatch.setattr(bcimod, "read", lambda path: like)
+    path = str(tmp_path / "m.bcimod")
+    assert main(["starter", "--classes", "left=1,right=2", "--like", "rest.fif", "-o", path]) == 0
+    assert bcimod.load(path)._needed == ("CP3", "C4")
+
+
+def test_it_warns_of_what_may_have_no_effect():
+    with pytest.warns(Notice, match="keep_bad has no effect"):
+        starter("C3 C4", keep_bad=True)
+    with pytest.warns(Notice, match="name each event in full"):
+        bcimod.starter({"left": "L*", "right": "R"}, SFREQ, ["C3", "C4"])
