@@ -5,5 +5,5 @@
 
 The rest needs no liblsl. A `session` takes samples and markers to the server: `timeline` tells
 jitter from gaps, `markers` names the events, and `cues` says which of them start trials. `starter`
-keeps a model that was made on the spot.
+keeps a model that was made on the spot, and `report` tells the operator.
 """

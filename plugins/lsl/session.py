@@ -60,7 +60,9 @@ class Session:
 
     def take_signal(self, values: NDArray[Any], stamps: Floats) -> None:
         """Decode samples x channels, as the stream has them."""
-        for block in self._timeline.add(values[:, self._rows] * self._scales, stamps):
+        if not self._is_plain:
+            values = values[:, self._rows] * self._scales
+        for block in self._timeline.add(values, stamps):
             self._decode(block)
 
     def _take_layout(self, signal: Header) -> None:
@@ -68,6 +70,7 @@ class Session:
         self._rows = np.array([*layout.rows, *(row for row, _ in layout.triggers)])
         self._scales = np.array([*layout.scales, *(1.0 for _ in layout.triggers)])
         self._channels = len(layout.rows)
+        self._is_plain = not layout.triggers and set(layout.scales) == {1.0}  # as most streams are
         self._triggers = [
             Markers.of_trigger_channel(name, self._sfreq, first=index == 0)
             for index, (_, name) in enumerate(layout.triggers)
