@@ -24,6 +24,7 @@ from tests.bridge.support import (
     until_trial,
     wait_for,
 )
+from tests.wine import skip_under_wine
 
 
 def session(decoder, recording):
@@ -259,6 +260,7 @@ def test_no_server_is_a_timeout():
             bcimod.Client(f"tcp://127.0.0.1:{unused.getsockname()[1]}", timeout=0.05)
 
 
+@skip_under_wine("psutil never sees a process as suspended")
 def test_after_timeouts_it_goes_on_and_takes_no_stale_reply(model_path, model, day2):
     decoder = bcimod.Decoder(model)
     source = blocks(day2)

@@ -151,3 +151,12 @@ def test_runs_without_trials_come_first_in_bnci(opened):
 def test_events_from_a_file_of_their_own(opened, tmp_path):
     (tmp_path / "a_mrk.mat").write_bytes(version_5({"mrk": {"pos": POS, "y": Y}}))
     assert opened("a.ov", writers.ov(VALUES), events=tmp_path / "{stem}_mrk.mat").events == EVENTS
+
+
+@needs_h5py
+@pytest.mark.parametrize("name", [b"zz_outer", b"zz_inner"])
+def test_a_name_that_is_not_text_is_refused(tmp_path, name):
+    content = version_7_3({"x": VALUES, "zz_outer": {"zz_inner": 1.0}, **STATED})
+    (path := tmp_path / "run.mat").write_bytes(content.replace(name, name[:-1] + b"\xff"))
+    with pytest.raises(bcimod.Error, match="the name of a variable or field is not text"):
+        bcimod.read(path)

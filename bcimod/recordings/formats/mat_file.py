@@ -55,11 +55,13 @@ def _check(path: Path) -> bool:
 def _check_hdf5(path: Path) -> None:
     import h5py  # a large library, which other versions do not need
 
-    sizes = []
+    sizes: dict[str | bytes, int] = {}
     with h5py.File(path) as file:
-        file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-    if sum(sizes) > _MOST_BYTES_PER_BYTE * path.stat().st_size:
-        raise Error(f"it is damaged: it claims {sum(sizes)} bytes of values")
+        file.visititems(lambda name, item: sizes.update({name: getattr(item, "nbytes", 0)}))
+    if any(isinstance(name, bytes) for name in sizes):
+        raise Error("it is damaged: the name of a variable or field is not text")
+    if (claimed := sum(sizes.values())) > _MOST_BYTES_PER_BYTE * path.stat().st_size:
+        raise Error(f"it is damaged: it claims {claimed} bytes of values")
 
 
 def _check_elements(content: memoryview, order: str, depth: int) -> list[tuple[int, memoryview]]:
