@@ -33,6 +33,7 @@ CLASS_PRIOR = 30  # each of calibration's class means counts as this many trials
 CLASS_MEMORY = 200  # a class mean averages over at most this many trials of feedback
 WEIGHT_VARIANCE = 0.06  # of each weight before any feedback: how far labels may move it
 REST_SHARE = 0.25  # the weight of the rest before the cues, beside the class balance
+RINGING_CELLS = 18  # no rest is taken this early in a run, as in native/engine/references.pxd
 
 # Floors on the held-out estimates, so that a calibration at chance still gives a usable model.
 MIN_CORRELATION = 0.2  # between the held-out logits and those that the class means predict
@@ -255,7 +256,8 @@ def _rest_reference(
     session, frames = epoching.session, epoching.trial_frames // 2
     if frames < MIN_WINDOW or epoching.window[0] < 0:
         return {}
-    gaps = np.concatenate([np.diff(run.cues, prepend=-epoching.end) for run in session.runs])
+    settled = RINGING_CELLS * epoching.levels.cell - epoching.end  # as if a trial ended then
+    gaps = np.concatenate([np.diff(run.cues, prepend=settled) for run in session.runs])
     apart = np.flatnonzero(gaps - epoching.end >= frames)
     # A window cannot end at its cue, so this one ends a sample later.
     before = replace(epoching, window=((1 - frames) / session.sfreq, 1 / session.sfreq))

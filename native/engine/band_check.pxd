@@ -3,10 +3,11 @@
 A short FIR filter passes about 8 Hz to the top of the band, and has zeros at 0 Hz and at the mains
 frequencies. Only its energy is wanted, so it is evaluated at a few samples of each cell. Unlike a
 recursive filter, it forgets a spike or a NaN by itself. A cell is loud if its energy is over
-LOUD_RATIO times the median of that channel's recent cells.
+LOUD_RATIO times the median of that channel's recent cells, unless the channel has only come back to
+its usual level after a quiet stretch.
 """
 
-from libc.math cimport M_PI, NAN, isfinite, sin
+from libc.math cimport M_PI, NAN, isfinite, pow, sin
 from libc.stdint cimport int64_t
 
 from native.engine.hum cimport (
@@ -22,6 +23,10 @@ cdef extern from *:
     # 15 times the amplitude, where the steps have 10. A cell holds about one cycle of a rhythm, so
     # its energy in the band varies more than that of its steps.
     const double LOUD_RATIO "225.0"
+    # Ordinary cells stay under this many times the usual energy, so those are never loud.
+    const double ORDINARY_RATIO "30.0"
+    # The factor by which a cell moves the usual energy, which can thus halve or double in 22 s.
+    const double USUAL_STEP "1.004"
 
 
 cdef enum:
@@ -46,6 +51,7 @@ cdef struct BandCheck:
     double* energy  # the sum of this cell's squared outputs
     double* recent  # RECENT_CELLS x channels: the energies of earlier cells, in a circle
     int64_t* entered  # how many each channel has entered there
+    double* usual  # a median of the energies that moves far more slowly
     double* least  # no recent energy is under this, so most cells pass without a search
     int64_t* clean_from  # the end of the last cell in which the other checks found a fault
     int64_t* loud  # the verdict on this cell so far
@@ -96,6 +102,7 @@ cdef inline void bind_band(
     b.energy = allocate(loader, channels)
     b.recent = allocate(loader, channels * RECENT_CELLS)
     b.entered = allocate_integers(loader, channels)
+    b.usual = allocate(loader, channels)
     b.least = allocate(loader, channels)
     b.clean_from = allocate_integers(loader, channels)
     b.loud = allocate_integers(loader, channels)
@@ -108,11 +115,16 @@ cdef inline void prepare_band(BandCheck* b, double sfreq) noexcept nogil:
 cdef inline void _enter(BandCheck* b, int64_t c, double energy) noexcept nogil:
     """Add a cell to the recent ones. The first few are repeated until they fill the circle."""
     cdef double* recent = b.recent + c
+    cdef double share
     cdef int64_t i
     recent[b.entered[c] % RECENT_CELLS * b.channels] = energy
     if b.entered[c] < FIRST_CELLS:
         for i from b.entered[c] <= i < RECENT_CELLS by FIRST_CELLS:
             recent[i * b.channels] = energy
+        share = 1.0 / (b.entered[c] + 1)  # in their geometric mean
+        b.usual[c] = pow(b.usual[c], 1 - share) * pow(energy, share)
+    else:
+        b.usual[c] *= USUAL_STEP if energy > b.usual[c] else 1 / USUAL_STEP
     b.entered[c] += 1
     b.least[c] = min(b.least[c], energy)
 
@@ -141,7 +153,7 @@ cdef inline bint _is_loud(BandCheck* b, int64_t c) noexcept nogil:
     cdef const double* recent = b.recent + c
     cdef double limit = b.energy[c] / LOUD_RATIO, least = recent[0]
     cdef int64_t i, quieter = 0
-    if b.entered[c] < FIRST_CELLS:
+    if b.entered[c] < FIRST_CELLS or b.energy[c] < ORDINARY_RATIO * b.usual[c]:
         return False
     for i in range(RECENT_CELLS):
         quieter += recent[i * b.channels] < limit

@@ -19,6 +19,8 @@ cdef inline void note_rest(Decoder* d, int64_t ago) noexcept nogil:
         return
     if d.position - start > d.features.ring.capacity:  # the cue came too late for that
         return
+    if start < RINGING_CELLS * d.health.cell:
+        return
     if start >= d.trial_ended_at and faults_since(&d.health, start) == 0:
         keep_rest(&d.features, &d.classifier, ago)
 

@@ -51,6 +51,11 @@ def test_any_request_gets_an_orderly_reply(model, day2, data):
         fuzzing.check(server, data.draw(fuzzing.frames(model)))
 
 
+def repeatable(reply):
+    """Without the random name that each server gives itself in the reply to `watch`."""
+    return {key: value for key, value in reply.items() if key != "run"}
+
+
 @pytest.mark.filterwarnings("ignore:the server restarted")
 @settings(max_examples=40)
 @given(data=st.data(), extra=fuzzing.values)
@@ -61,7 +66,7 @@ def test_unknown_keys_are_ignored(model, day2, data, extra):
         with Offline(model) as server:
             server.open()
             server.until_trial(blocks(day2, 800))
-            replies.append(server.repeat(sent))
+            replies.append(repeatable(server.repeat(sent)))
     assert replies[0] == replies[1]
     assert "error" not in replies[0]
 
@@ -115,7 +120,7 @@ def test_whole_floats_will_do_for_integers_and_nil_for_no_data(model, day2):
             with Offline(model) as server:
                 server.open()
                 server.until_trial(blocks(day2, 800))
-                replies.append(repr(server.repeat(sent)))  # which tells 1 from 1.0
+                replies.append(repr(repeatable(server.repeat(sent))))  # which tells 1 from 1.0
         assert replies[0] == replies[1]
 
 

@@ -51,7 +51,8 @@ class Reference:
         return (self.log[self.upper] * self.scale).ravel() + absorbed
 
     def note_rest(self, cue):
-        self.rest = None if self.rest_change is None else self.features(cue, 240)
+        settled = cue - 240 >= 360  # the first 2.25 s of a run give no rest
+        self.rest = self.features(cue, 240) if settled and self.rest_change is not None else None
 
     def decide(self, stop, length):
         self.x = self.features(stop, length)

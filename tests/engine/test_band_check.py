@@ -104,3 +104,11 @@ def test_ordinary_eeg_is_seldom_flagged(shared):
         model = bcimod.calibrate(train, {"left": "T1", "right": "T2"}, adapt="none")
         outputs += stream(bcimod.Decoder(model), test)
     assert np.mean([not out.ok for out in outputs]) < 0.01
+
+
+@pytest.mark.parametrize("stored", [True, False])
+def test_a_return_to_the_usual_level_after_a_quiet_stretch_is_no_burst(stored):
+    model, test = model_at("pmean", SFREQ), altered(clean())
+    noise = np.random.default_rng(0).standard_normal(15 * SFREQ + 2)
+    test.data[1, 5 * SFREQ : 20 * SFREQ] = np.diff(noise, 2)  # the usual steps, but an empty band
+    assert flagged_seconds(model if stored else without_level(model), test) == []

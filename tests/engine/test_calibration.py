@@ -33,6 +33,7 @@ def test_one_channel(kind):
     assert bcimod.replay(model, [day(1, 30)]).accuracy > 0.65
 
 
+@pytest.mark.filterwarnings("ignore:.* contradict what anatomy expects")  # noise does, 1 time in 20
 @pytest.mark.parametrize("kind", ["auto", "ar", "pmean"])
 def test_random_labels_are_at_chance(kind):
     rng = np.random.default_rng(0)

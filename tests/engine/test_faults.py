@@ -158,10 +158,10 @@ def spoil(data, how):
 )
 def test_with_a_dead_channel_it_goes_on_learning_flagged_as_degraded(kind, how, seconds):
     test = altered(day(2, 100))
-    spoil(test.data[1], how)
+    spoil(test.data[0], how)  # the right hand's rhythm
     outputs = stream(bcimod.Decoder(model_of(kind)), test, 160)
     assert not outputs[1].ok
-    assert all(out.ok and out.flags == ("degraded: C4",) for out in outputs[seconds:])
+    assert all(out.ok and out.flags == ("degraded: C3",) for out in outputs[seconds:])
     assert accuracy(trials_of(outputs), test, last=50) > 0.8
 
 

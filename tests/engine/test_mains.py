@@ -37,6 +37,7 @@ def test_the_filters_remove_hum_and_keep_the_band(sfreq, band):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.* contradict what anatomy expects")  # these files do
 @pipelines
 def test_hum_that_appears_on_the_second_day_costs_no_trial(shared, kind):
     first, second = (bcimod.read(shared / f"cases/recordings/hum_day{n}.edf") for n in (1, 2))

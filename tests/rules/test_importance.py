@@ -108,7 +108,8 @@ def test_the_rules_agree_with_the_paper(rule, method, regulariser, monkeypatch):
         return bags
 
     monkeypatch.setattr("bcimod.classifiers.covariate_shift.draw_bags", watched)
-    lda = adapted(rule, x, y, later, labels, importance=method, regulariser=regulariser, bags=4)
+    own = {"bags": 4} if rule == "biwlda" else {}
+    lda = adapted(rule, x, y, later, labels, importance=method, regulariser=regulariser, **own)
     assert [len(set(bag)) for bag in bags] == ([100] if rule == "iwlda" else [80] * 4)
 
     train, test = ((each - x.mean(axis=0)) / np.sqrt(x.var(axis=0).mean()) for each in (x, later))
