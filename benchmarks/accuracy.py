@@ -1,4 +1,4 @@
-"""Prints the tables of docs/accuracy.md: python benchmarks/accuracy.py FOLDER
+"""Prints the tables of docs/accuracy.md: python -m benchmarks.accuracy FOLDER
 
 FOLDER holds 2b/, with files such as B0101T.mat; eegmmidb/, with files such as S001R03.edf; and
 riken/ and openbci/, with files such as D/20220218-01.npz (SUBJECT/DAY-RUN). Those hold `data`
@@ -345,4 +345,6 @@ def main(argv=None):
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    from benchmarks import accuracy  # worker processes cannot find cached functions in __main__
+
+    sys.exit(accuracy.main())
