@@ -20,7 +20,7 @@ CROWDED_IDLE = 60.0  # the same, when another client needs its place
 TAKEOVER_IDLE = 2.0  # the same, when another client asks for its name
 SELF_PACED_PERIOD = 2.0  # seconds between checkpoints of a stream that learns without trials
 
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+STREAM_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 
 class Settings(NamedTuple):
@@ -86,7 +86,7 @@ class Stream:
 
 def stream_name(text: str) -> str:
     """A name that is one and the same file on every file system."""
-    if not _NAME.fullmatch(text):
+    if not STREAM_NAME.fullmatch(text):
         raise Error(
             f"{text[:80]!r} cannot name a stream: use up to 64 of A-Z, 0-9, _, - and ., "
             "beginning with a letter or a digit"

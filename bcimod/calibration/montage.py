@@ -6,19 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from bcimod.common.arrays import Floats
-from bcimod.recordings.channels import key
+from bcimod.recordings.channels import OLD_NAMES, electrode, key
 
 # The 10-10 system as a grid, from front to back.
 _ROWS = {"n": 0, "fp": 1, "af": 2, "f": 3, "fc": 4, "ft": 4, "c": 5, "t": 5}
 _ROWS |= {"cp": 6, "tp": 6, "p": 7, "po": 8, "o": 9, "i": 10}
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-# What recorders put around an electrode's name: a type, and a reference away from the cortex.
-_DECORATION = re.compile(r"^eeg[:_-]|[:_-](?:ref|avg|le|[am][12]|a1a2)$")
 
 
 def place(name: str) -> tuple[int, int] | None:
     """The row, and the column counted to the right of the midline."""
-    match = re.fullmatch(r"([a-z]+?)(z|10|[1-9])", _OLD_NAMES.get(key(name), key(name)))
+    match = re.fullmatch(r"([a-z]+?)(z|10|[1-9])", OLD_NAMES.get(key(name), key(name)))
     if match is None or match[1] not in _ROWS:
         return None
     number = 0 if match[2] == "z" else int(match[2])
@@ -30,7 +27,7 @@ def place(name: str) -> tuple[int, int] | None:
 def positions(ch_names: Sequence[str]) -> Floats:
     """Channels x 2: the grid steps behind Cz and to its right, or infinity if they are unknown."""
     found = np.full((len(ch_names), 2), np.inf)
-    names = [_DECORATION.sub("", key(name)) for name in ch_names]
+    names = [electrode(name) for name in ch_names]
     if "c11" in names:  # in a cap numbered A1 to H32, C3 means nothing
         return found
     for channel, name in enumerate(names):

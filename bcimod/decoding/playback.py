@@ -25,6 +25,7 @@ from bcimod.recordings.cues import (
     UNKNOWN_CLASS,
     Classes,
     Cues,
+    check_other_cues,
     describe_events,
     find_owners,
     parse_cues,
@@ -278,8 +279,7 @@ def _responder(
 
 def _other_cues(model: Model, classes: Classes, recordings: list[Recording]) -> Cues:
     cues = parse_cues(classes)
-    if unknown := [name for name in cues if name not in (*model.classes, UNKNOWN_CLASS)]:
-        raise Error(f"the model has no class {unknown[0]!r}; it has {listing(model.classes)}")
+    check_other_cues(cues, model.classes)
     return spell_out(cues, recordings)
 
 

@@ -11,7 +11,7 @@ from bcimod.bridge.protocol import Message
 from bcimod.common.arrays import Floats
 from bcimod.monitor.source import ServedModel
 from bcimod.monitor.words import Level, Status, counted, duration, series, status
-from bcimod.recordings.channels import key
+from bcimod.recordings.channels import electrode
 from bcimod.recordings.positions import standard_positions
 
 REMEMBERED = 30.0  # seconds for which a fault that has passed is still shown
@@ -49,11 +49,11 @@ _PHASES = {
 
 
 def locate_on_head(channels: Sequence[str]) -> list[list[float] | None]:
-    """Each channel's position, or None. A derivation such as C3-A2 lies at its first electrode."""
+    """Each channel's position, or None. A derivation such as C3-Cz lies at its first electrode."""
     known = standard_positions()
     found: dict[tuple[float, ...], int] = {}
     for index, channel in enumerate(channels):
-        name = re.split(r"[-:_/ ]+", re.sub(r"^eeg[-:_]", "", key(channel)))[0]
+        name = re.split(r"[-:_/ ]+", electrode(channel))[0]
         if name in known:
             found.setdefault(tuple(known[name].round(3).tolist()), index)
     if 2 * len(found) <= len(channels):  # in a cap numbered A1 to H32, C3 and F3 mean nothing

@@ -1,17 +1,27 @@
 """Matching channels by name."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
 from bcimod.errors import Error, listing
 
+OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}  # the 10-10 system renamed these
+
 _PADDING = b" \t\r\n.\0"
+# What recorders put around an electrode's name: a type, and a reference away from the cortex.
+_DECORATION = re.compile(r"^eeg[:_-]|[:_-](?:ref|avg|le|[am][12]|a1a2)$")
 
 
 def key(name: str) -> str:
     """What identifies a channel: its name without ASCII case, padding or an "EEG " prefix."""
     text = name.encode(errors="replace").lower().strip(_PADDING)
     return text.removeprefix(b"eeg ").strip(_PADDING).decode()
+
+
+def electrode(name: str) -> str:
+    """A channel's `key` without its type or a distant reference, such as "c3" of "EEG:C3-A2"."""
+    return _DECORATION.sub("", key(name))
 
 
 def locate(wanted: Sequence[str], offered: Sequence[str]) -> list[int]:

@@ -39,6 +39,12 @@ def parse_cues(classes: Classes) -> Cues:
     return cues
 
 
+def check_other_cues(cues: Cues, classes: Sequence[str]) -> None:
+    """Refuse cues that were given in place of a model's own, if they name a class that it lacks."""
+    if unknown := [name for name in cues if name not in (*classes, UNKNOWN_CLASS)]:
+        raise Error(f"the model has no class {unknown[0]!r}; it has {listing(classes)}")
+
+
 def _event_names(events: Any) -> tuple[str, ...]:
     """One event or a list of them, with a numeric code as its decimal text."""
     listed = events if isinstance(events, list | tuple) else [events]

@@ -6,9 +6,7 @@ import mne
 import numpy as np
 
 from bcimod.common.arrays import Floats
-from bcimod.recordings.channels import key
-
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+from bcimod.recordings.channels import OLD_NAMES, key
 
 
 @cache
@@ -27,4 +25,4 @@ def standard_positions() -> dict[str, Floats]:
         x, y, z = place - centre
         radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
         flat[key(channel)] = radius * np.array([np.cos(angle), np.sin(angle)])
-    return flat | {before: flat[now] for before, now in _OLD_NAMES.items()}
+    return flat | {before: flat[now] for before, now in OLD_NAMES.items()}

@@ -8,18 +8,18 @@ from numpy.typing import NDArray
 
 from bcimod.classifiers.rules import ignores_labels
 from bcimod.common.arrays import Floats
+from bcimod.decoding.flags import PASSING, flag_kind
 from bcimod.decoding.results import Output
 from bcimod.decoding.tally import Tally
 from bcimod.errors import Error, listing, warn
 from bcimod.plugins.bci2000.displays import Displays
 from bcimod.plugins.bci2000.link import Link, Memory
 from bcimod.plugins.bci2000.settings import Learning, System, read_settings
-from bcimod.plugins.bci2000.states import Recorder, flag_kind
+from bcimod.plugins.bci2000.states import Recorder
 from bcimod.plugins.bci2000.task import Cue, Steering, Trials, find_cues
 from bcimod.plugins.bci2000.wire import Layout, Status
 from bcimod.recordings.channels import are_unnamed
 
-_PASSING = ("artifact", "late")  # too common for a warning
 _RECOVERY = 2.0  # seconds of timely answers that end an outage
 
 
@@ -124,8 +124,8 @@ class Session:
             if not self._outage:
                 self._say(Status.NOTE, "the server is back")
         for flag in output.flags:
-            if flag_kind(flag) not in (*_PASSING, *self._warned):
-                self._warned.add(flag_kind(flag))
+            if (kind := flag_kind(flag)) not in (*PASSING, *self._warned):
+                self._warned.add(kind)
                 self._say(Status.WARNING, f"bad signal, {flag}")
 
 

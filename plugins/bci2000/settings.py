@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import TypeVar
 
+from bcimod.bridge.streams import STREAM_NAME
 from bcimod.decoding.decoder import CONTROL_GAIN, CONTROL_SMOOTHING, MAX_CONTROL_SETTING
 from bcimod.errors import Error
 from bcimod.recordings import bci2000_header as header
@@ -201,6 +202,6 @@ def _stream_name(text: str, system: System) -> str:
         return system.text(reference[1])
 
     name, references = _REFERENCE.subn(value, text)
-    if not references or re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name):
+    if not references or STREAM_NAME.fullmatch(name):
         return name
     return f"{re.sub(r'[^A-Za-z0-9]', '', name)[:50]}{zlib.crc32(name.encode()):08x}"

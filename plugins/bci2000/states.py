@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcimod.common.arrays import Floats
+from bcimod.decoding.flags import flag_kind
 from bcimod.decoding.results import Output, Trial
 from bcimod.plugins.bci2000.settings import System
 
@@ -87,11 +88,6 @@ class Recorder:
         values = _NEUTRAL | values
         for name, state in self._states.items():
             state.write(records, values.get(name, 0))
-
-
-def flag_kind(flag: str) -> str:
-    """A flag without its channels: `flat` of `flat:C3`."""
-    return flag.partition(":")[0]
 
 
 def _bits(score: float) -> int:

@@ -1,7 +1,13 @@
 """Which live markers start a trial, by the rules of `replay`."""
 
 from bcimod.errors import Error, listing, warn
-from bcimod.recordings.cues import GDF_UNKNOWN_CLASS, UNKNOWN_CLASS, Cues, find_owners
+from bcimod.recordings.cues import (
+    GDF_UNKNOWN_CLASS,
+    UNKNOWN_CLASS,
+    Cues,
+    check_other_cues,
+    find_owners,
+)
 
 _REMEMBERED = 4096  # names of markers
 _UNHEEDED = 8  # markers without a cue among them, after which the user is asked
@@ -14,9 +20,8 @@ class CueNames:
     """
 
     def __init__(self, own: Cues, other: Cues | None) -> None:
-        if unknown := [name for name in other or () if name not in (*own, UNKNOWN_CLASS)]:
-            raise Error(f"the model has no class {unknown[0]!r}; it has {listing(list(own))}")
         self.cues = other or own
+        check_other_cues(self.cues, list(own))
         self._events = {UNKNOWN_CLASS: UNKNOWN_CLASS} | {name: own[name][0] for name in own}
         self._exact = {event for events in self.cues.values() for event in events}
         self._classless = () if other else (UNKNOWN_CLASS, GDF_UNKNOWN_CLASS)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bcimod.bridge.feed import Feed
 from bcimod.common.arrays import Floats
+from bcimod.decoding.flags import PASSING, flag_kind
 from bcimod.decoding.results import Output, Trial
 from bcimod.errors import warn
 from bcimod.plugins.lsl.cues import CueNames
@@ -23,7 +24,6 @@ PAUSE, RESUME = "bcimod:pause", "bcimod:resume"  # markers that switch learning
 
 _MOST_WAITING = 4096  # cues that the signal has not reached
 _OTHER_CLOCK = 600.0  # seconds between a marker and the signal that no delay explains
-_PASSING = ("artifact", "late")  # flags that are too common for a warning
 _REMINDER = 60.0  # seconds before a warning of bad signal is repeated
 
 
@@ -91,7 +91,7 @@ class Session:
             for trial in output.trials:
                 self._listener.trial(trial, float(block.stamps[feed.origin + trial.sample - start]))
             for flag in output.flags:
-                if (kind := flag.partition(":")[0]) not in _PASSING:
+                if (kind := flag_kind(flag)) not in PASSING:
                     self._remind(kind, stamp, f"bad signal, {flag}")
         if self._triggers and block.values is not None:
             self._read_triggers(block.values[:, self._channels :], start)

@@ -120,6 +120,7 @@ def test_standard_names_are_placed_however_they_are_written():
     assert front == pytest.approx([0, 1], abs=0.06)
     assert old == pytest.approx([-1, 0], abs=0.06)
     assert other is None
+    assert locate_on_head(["EEG_C3-Cz"]) == [left]
     numbered = [f"{bank}{number}" for bank in "ABCD" for number in range(1, 33)]
     assert not any(locate_on_head(numbered))
 
