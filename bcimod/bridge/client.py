@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bcimod.bridge.connection import Timeout
+from bcimod.bridge.connection import Connection, Timeout
 from bcimod.bridge.model_info import ModelInfo, read_model_info
-from bcimod.bridge.numbering import CueCounter
+from bcimod.bridge.numbering import Numbering
 from bcimod.bridge.protocol import Message
-from bcimod.bridge.session import Session, tell
+from bcimod.bridge.session import Session, Transport, tell
 from bcimod.common.blocks import Events, as_block, as_events
 from bcimod.common.files import PathLike
 from bcimod.decoding.decoder import CONTROL_GAIN, CONTROL_SMOOTHING
@@ -94,9 +94,9 @@ class Client:
             "control_gain": control_gain,
             "control_smoothing": control_smoothing,
         }
-        self._samples = 0  # in this run
         self._model: Model | None = None
-        self._session = session = Session(endpoint, keys, settings, _seconds(timeout))
+        timeout = _seconds(timeout)
+        self._session = session = Session(self._connect(endpoint, keys), settings, timeout)
         self._call = session.call
         self._abandon = weakref.finalize(self, session.close, _ABANDON_TIMEOUT)
         try:
@@ -104,7 +104,9 @@ class Client:
             self.info = read_model_info(opened, endpoint)
             next_trial = opened["stream"]["next_trial"]
             session.reopen = {"identity": self.info.identity, "next_trial": next_trial}
-            self._cues = _cue_counter(self.info, next_trial)
+            cues = [event for events in self.info.cues.values() for event in events]
+            delay = round(self.info.window[1] * self.info.sfreq)
+            self._numbering = Numbering(cues, delay, next_trial)
             # A server of release 0.1 ignores these settings, and sends no control signal.
             self._sends_control = "control_gain" in opened["stream"]
             own_control = (control_gain, control_smoothing) != (CONTROL_GAIN, CONTROL_SMOOTHING)
@@ -170,23 +172,25 @@ class Client:
             or len(block) != self._channels
         ):
             block = as_block(block, self._channels)
-        samples = block.shape[1]
+        samples, numbering = block.shape[1], self._numbering
         request: Message = {
             "op": "block",
             "dtype": "float32" if block.itemsize == 4 else "float64",
             "samples": samples,
-            "start": self._samples,
+            "start": numbering.samples,
             "data": block.tobytes(),
         }
-        if events is not None and (type(events) not in (list, tuple) or events):
-            request["events"] = as_events(events, samples)
-            request["first_trial"] = self._cues.next
+        if events is None:
+            events = ()
+        elif type(events) not in (list, tuple) or events:
+            request["events"] = events = as_events(events, samples)
+            request["first_trial"] = numbering.next_trial
         try:
             reply = self._call(request)
-        except Timeout:
-            self._count(request)
+        except Timeout:  # unlike a refusal, this leaves the block a part of the signal
+            numbering.add_block(samples, events)
             raise
-        self._count(request)
+        numbering.add_block(samples, events)
         trials = reply["trials"]
         if trials:
             self._session.reopen["next_trial"] = trials[-1]["id"] + 1
@@ -245,14 +249,13 @@ class Client:
     def new_run(self) -> None:
         """After a break: filters and open trials restart, and learning is kept."""
         self._call({"op": "new_run"})
-        self._cues.end_run(self._samples)
-        self._samples = 0
+        self._numbering.end_run()
 
     def reset(self) -> None:
         """Forget what has been learned, and number trials from 0 again."""
         self._session.change({"op": "reset"})
-        self._samples = self._session.reopen["next_trial"] = 0
-        self._cues.restart(0)
+        self._session.reopen["next_trial"] = 0
+        self._numbering.start_run(0)
 
     def state(self) -> Model:
         """Copy what has been learned so far.
@@ -290,34 +293,11 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @property
-    def _next_trial(self) -> int:
-        """One more than the id of the last trial that was decided."""
-        return int(self._session.reopen["next_trial"])
-
-    def _number_next_cue(self, trial: int) -> None:
-        """For a host that has dropped blocks itself: the next cue starts this trial, or a later."""
-        self._cues.next = max(self._cues.next, trial)
-
-    def _late_cue(self, event: str, sample: int) -> bool:
-        """Cue a trial on a sample of this run that has been sent. Returns whether it started."""
-        request = {"op": "cue", "event": event, "sample": sample, "first_trial": self._cues.next}
-        self._cues.count([(0, event)], sample)
-        return bool(self._call(request)["used"])
-
-    def _count(self, block: Message) -> None:
-        """Count the samples and cues of a block that was sent, whether or not it arrived."""
-        if "events" in block:
-            self._cues.count(block["events"], self._samples)
-        self._samples += block["samples"]
+    def _connect(self, endpoint: str, keys: PathLike | None) -> Transport:
+        return Connection(endpoint, keys)
 
 
 def _seconds(timeout: float) -> float:
     if not isinstance(timeout, int | float | np.number) or not 0 < timeout < math.inf:
         raise Error(f"timeout must be a positive number of seconds, not {timeout!r}")
     return float(timeout)
-
-
-def _cue_counter(model: ModelInfo, first: int) -> CueCounter:
-    cues = [event for events in model.cues.values() for event in events]
-    return CueCounter(cues, round(model.window[1] * model.sfreq), first)

@@ -7,6 +7,7 @@ a round trip through ZeroMQ takes. A thread serves the socket, for a monitor.
 import contextlib
 import sys
 import threading
+from typing import Any
 
 import msgpack
 
@@ -42,6 +43,30 @@ class _SharedService(Service):
             super().settle()
 
 
+class _DirectConnection:
+    """Takes the place of a client's socket. No reply can be late, or lost."""
+
+    def __init__(self, service: Service) -> None:
+        self.skipped: list[Message] = []
+        self._service = service
+
+    def ask(self, request: bytes, seq: int, deadline: float) -> Message:
+        reply: Message = msgpack.unpackb(self._service.answer(request))
+        return reply
+
+    def close(self) -> None:
+        """There is no socket to close."""
+
+
+class _DirectClient(Client):
+    def __init__(self, service: Service, endpoint: str, **settings: Any) -> None:
+        self._service = service
+        super().__init__(endpoint, **settings)
+
+    def _connect(self, endpoint: str, keys: PathLike | None) -> _DirectConnection:
+        return _DirectConnection(self._service)
+
+
 class EmbeddedServer:
     """It listens on a free port of loopback. `model_path` is the model's file, if it has one."""
 
@@ -62,10 +87,6 @@ class EmbeddedServer:
         self.endpoint = server.endpoint
         self.settle = self._service.settle  # for the host to call once it has passed a result on
 
-    def answer_directly(self, client: Client) -> None:
-        """Take the socket out of the path of a client that is connected to `endpoint`."""
-        client._session._connection.ask = self._ask  # type: ignore[method-assign]
-
-    def _ask(self, request: bytes, seq: int, deadline: float) -> Message:
-        reply: Message = msgpack.unpackb(self._service.answer(request))
-        return reply
+    def connect(self, endpoint: str, **settings: Any) -> Client:
+        """Takes the arguments of `Client`, and gives one that calls this server directly."""
+        return _DirectClient(self._service, endpoint, **settings)

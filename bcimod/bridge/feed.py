@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bcimod.bridge.client import Client, _cue_counter
+from bcimod.bridge.client import Client
 from bcimod.bridge.launch import LocalServer
 from bcimod.common.arrays import Floats
 from bcimod.common.files import PathLike
@@ -26,7 +26,8 @@ class Feed:
     """A stream on the user's server, or on one of its own that it restarts if need be.
 
     A request that fails gives one warning. The signal that has queued up meanwhile is dropped, and
-    the next block that gets through begins a new run. Trial ids go on matching the cues.
+    the decoder begins a new run with the next block that gets through. The host's run goes on: a
+    trial's `id` and `sample` count what was dropped too.
 
     Parameters
     ----------
@@ -36,6 +37,8 @@ class Feed:
         Gives the number of samples that are queued behind the present block.
     bind : str, optional
         Where a server of its own listens. By default it takes any free port on loopback.
+    connect : callable, default Client
+        Makes the client from the endpoint and the settings.
     **settings
         The arguments of `Client`.
     """
@@ -47,6 +50,7 @@ class Feed:
         model_path: PathLike = "",
         state_dir: PathLike | None = None,
         bind: str | None = None,
+        connect: Callable[..., Client] = Client,
         **settings: Any,
     ) -> None:
         self._files, self._backlog = (model_path, state_dir), backlog
@@ -56,54 +60,37 @@ class Feed:
             if not server:
                 self._server = LocalServer(*self._files, bind)
                 server, settings["keys"] = self._server.endpoint, None
-            self.client = stack.enter_context(Client(server, timeout=_OPEN_TIMEOUT, **settings))
+            self.client = stack.enter_context(connect(server, timeout=_OPEN_TIMEOUT, **settings))
             self.close = stack.pop_all().close
         self.client.timeout = _TIMEOUT
         self.endpoint, self.model = server, self.client.info
-        self.cues = _cue_counter(self.model, self.client._next_trial)
-        self.samples = 0  # of the host's run, dropped ones included
-        self.origin = 0  # the sample of the host's run from which `Trial.sample` counts
+        self.numbering = self.client._numbering
         self.broken = True  # the next block does not continue the last one
         self._to_drop = 0  # samples
         self._trouble = ""
-
-    def reset(self) -> None:
-        """Before the first block: forget what the stream has learned."""
-        self.client.reset()
-        self.cues.restart(0)
 
     def process(
         self, block: NDArray[np.generic], events: Sequence[tuple[int, str]]
     ) -> Output | None:
         """The block's result, or None if it was dropped or got no answer."""
-        first_trial, start = self.cues.next, self.samples
-        self.cues.count(events, start)
-        self.samples += block.shape[1]
+        start, output = self.numbering.samples, None
         if self._to_drop > 0:
             self._to_drop -= block.shape[1]
-            return None
-        try:
-            self._revive_server()
-            if self.broken:
-                self.client.new_run()
-                self.broken, self.origin = False, start
-            self.client._number_next_cue(first_trial)
-            output = self.client.process(block, events)
-        except Exception as trouble:  # whatever it is, the participant's run must go on
-            self.fail(trouble)
-            return None
-        self._trouble = ""
+        else:
+            output = self._send(block, events)
+        if output is None and self.numbering.samples == start:  # the client has not counted it
+            self.numbering.add_block(block.shape[1], events)
         return output
 
     def late_cue(self, event: str, sample: int) -> bool:
         """Cue a trial on a sample that has been processed already. Returns whether it started."""
-        first_trial = self.cues.next
-        self.cues.count([(0, event)], sample)
-        if self.broken or sample < self.origin:
+        trial = self.numbering.next_trial
+        self.numbering.add_event(event, sample)
+        if self.broken or sample < 0:
             return False
+        request = {"op": "cue", "event": event, "sample": sample, "first_trial": trial}
         try:
-            self.client._number_next_cue(first_trial)
-            return self.client._late_cue(event, sample - self.origin)
+            return bool(self.client._call(request)["used"])
         except Exception as trouble:
             self.fail(trouble)
             return False
@@ -117,8 +104,8 @@ class Feed:
 
     def end_run(self) -> None:
         """The next block begins a new run, at sample 0."""
-        self.cues.end_run(self.samples)
-        self.samples, self.broken = 0, True
+        self.numbering.end_run()
+        self.broken = True
 
     def drop_backlog(self) -> None:
         """Catch up by dropping as many samples as are queued, from the next block on."""
@@ -145,6 +132,19 @@ class Feed:
         size = min(abs(output.score) / (self.model.score_scale or 1.0), _TOP_SCORE)
         toward = np.where(np.array(classes) == output.label, len(classes) - 1, -1)
         return np.asarray(size * toward / math.sqrt(len(classes) - 1))
+
+    def _send(self, block: NDArray[np.generic], events: Sequence[tuple[int, str]]) -> Output | None:
+        try:
+            self._revive_server()
+            if self.broken:
+                self.client._call({"op": "new_run"})  # not `Client.new_run`: the count goes on
+                self.broken = False
+            output = self.client.process(block, events)
+        except Exception as trouble:  # whatever it is, the participant's run must go on
+            self.fail(trouble)
+            return None
+        self._trouble = ""
+        return output
 
     def _revive_server(self) -> None:
         if self._server and not self._server.alive():

@@ -1,35 +1,39 @@
-"""A client's own count of its cues, which keeps trial ids in step with them through an outage."""
+"""A client's own count of samples and cues, which keeps trials in step through an outage."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 
-class CueCounter:
-    """Numbers each cue as a decoder would that had been given every block."""
+class Numbering:
+    """Numbers the samples and the trials as a decoder would that had been given every block."""
 
-    def __init__(self, cues: Iterable[str], delay: int, first: int) -> None:
-        self.next = first  # the id of the next cue's trial
+    def __init__(self, cues: Iterable[str], delay: int, next_trial: int) -> None:
+        self.samples = 0  # of this run
+        self.next_trial = next_trial  # the id that the next cue's trial gets
         self._cues = {*cues, "trial"}
         self._delay = delay  # samples from a cue to its decision
         self._open: deque[tuple[int, int]] = deque()  # the end and the id of recent trials
 
-    def count(self, events: Sequence[tuple[int, str]], start: int) -> None:
-        """Take in the events of a block that begins at sample `start` of the run."""
-        self._forget_decided(start)
+    def add_block(self, samples: int, events: Iterable[tuple[int, str]]) -> None:
         for offset, name in events:
-            if name in self._cues:
-                self._open.append((start + offset + self._delay, self.next))
-                self.next += 1
+            self.add_event(name, self.samples + offset)
+        self.samples += samples
 
-    def end_run(self, samples: int) -> None:
+    def add_event(self, name: str, sample: int) -> None:
+        if name in self._cues:
+            self._forget_decided()
+            self._open.append((sample + self._delay, self.next_trial))
+            self.next_trial += 1
+
+    def end_run(self) -> None:
         """A trial that the end of the run cuts short is never decided, and gives its id back."""
-        self._forget_decided(samples)
-        self.restart(self._open[0][1] if self._open else self.next)
+        self._forget_decided()
+        self.start_run(self._open[0][1] if self._open else self.next_trial)
 
-    def restart(self, first: int) -> None:
-        self.next = first
+    def start_run(self, next_trial: int) -> None:
+        self.samples, self.next_trial = 0, next_trial
         self._open.clear()
 
-    def _forget_decided(self, samples: int) -> None:
-        while self._open and self._open[0][0] <= samples:
+    def _forget_decided(self) -> None:
+        while self._open and self._open[0][0] <= self.samples:
             self._open.popleft()

@@ -6,26 +6,33 @@ import secrets
 import threading
 import time
 import warnings
-from typing import NoReturn
+from typing import NoReturn, Protocol
 
 import msgpack
 import numpy as np
 
 from bcimod.bridge import protocol
-from bcimod.bridge.connection import Connection, Timeout
+from bcimod.bridge.connection import Timeout
 from bcimod.bridge.protocol import Message, Refusal
-from bcimod.common.files import PathLike
 from bcimod.errors import Error, Notice
 
 _BUSY_PAUSE = 0.1  # seconds between attempts to open
 
 
+class Transport(Protocol):
+    """The way to a server: a `Connection`, or a plain call to one that is embedded."""
+
+    skipped: list[Message]
+
+    def ask(self, request: bytes, seq: int, deadline: float) -> Message: ...
+    def close(self) -> None: ...
+
+
 class Session:
     """`settings` are the keys of `open`. A call may take `timeout` seconds."""
 
-    def __init__(
-        self, endpoint: str, keys: PathLike | None, settings: Message, timeout: float
-    ) -> None:
+    def __init__(self, connection: Transport, settings: Message, timeout: float) -> None:
+        self._connection = connection
         self.timeout = timeout
         self.paused = False
         self.reopen: Message = {}  # what the caller has seen, as the key of that name wants it
@@ -39,7 +46,6 @@ class Session:
         self._closed = False
         self._in_use = threading.RLock()  # at exit, `close` may come while a daemon thread calls
         self._pid = os.getpid()
-        self._connection = Connection(endpoint, keys)
 
     def open(self) -> Message:
         """Open, waiting if need be for the name's last holder to be found silent."""

@@ -69,8 +69,8 @@ class Link:
             raise
 
         self._key = (settings.server or state_dir, settings.stream, self.model.identity)
-        self.earlier_trials = max(feed.cues.next, memory.next_trials.get(self._key, 0))
-        feed.cues.restart(self.earlier_trials)
+        self.earlier_trials = max(feed.numbering.next_trial, memory.next_trials.get(self._key, 0))
+        feed.numbering.start_run(self.earlier_trials)
         self._worker = ThreadPoolExecutor(1)
         self._decided: list[Trial] = []
         self._pending: deque[Future[Output | None]] = deque()
@@ -82,7 +82,7 @@ class Link:
 
     def reset(self) -> None:
         """Before the first block: forget what the stream has learned."""
-        self._feed.reset()
+        self._client.reset()
         self.earlier_trials = 0
 
     def decode(
@@ -113,7 +113,7 @@ class Link:
             self._worker.shutdown()
         finally:
             self._feed.close()
-        self._memory.next_trials[self._key] = self._feed.cues.next
+        self._memory.next_trials[self._key] = self._feed.numbering.next_trial
 
     def _compare_models(self) -> None:
         path, server = self._settings.model, self._settings.server

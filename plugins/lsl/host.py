@@ -84,7 +84,7 @@ class Host:
             self._page = stack.enter_context(LocalMonitor(feed.endpoint, settings.keys)).url
         stack.enter_context(network.watching())
         if settings.reset:  # last, so that a refused command forgets nothing
-            feed.reset()
+            feed.client.reset()
         if self._starter and self._starter_path:
             self._starter.save(self._starter_path)
         if settings.supervised and ignores_labels(feed.model.adapt):
@@ -164,6 +164,7 @@ class Host:
         feed = Feed(
             endpoint,
             lambda: self._network.signal.backlog(),
+            connect=self._server.connect if self._server else bcimod.Client,
             sfreq=signal.rate or None,
             ch_names=names,
             stream=self._stream,
@@ -174,8 +175,6 @@ class Host:
             control_smoothing=settings.control_smoothing,
         )
         stack.callback(feed.close)
-        if self._server:
-            self._server.answer_directly(feed.client)
         if not feed.client._sends_control:
             raise Error(f"{settings.connect} runs bcimod 0.1, which takes no late cues; upgrade it")
         if model and model._identity != feed.model.identity:
@@ -191,7 +190,7 @@ class Host:
 
     def _introduce(self) -> None:
         settings, feed, inlet = self._settings, self._feed, self._network.signal
-        model, earlier = feed.model, feed.cues.next
+        model, earlier = feed.model, feed.numbering.next_trial
         cues = [f"{name} on {' or '.join(events[:3])}" for name, events in self._names.cues.items()]
         learning = f"Learning by {model.adapt}" + (", supervised" if settings.supervised else "")
         learning += ", paused" if settings.paused else ""

@@ -78,7 +78,7 @@ class Session:
 
     def _decode(self, block: Block) -> None:
         feed, count, stamp = self._feed, len(block.stamps), float(block.stamps[-1])
-        start = feed.samples
+        start = feed.numbering.samples
         feed.broken |= block.after_break
         events = self._due_events(start, count, stamp) if self._waiting else []
         if block.values is None:
@@ -89,7 +89,7 @@ class Session:
             self._listener.block(feed.control(output), output, stamp)
         if output:
             for trial in output.trials:
-                self._listener.trial(trial, float(block.stamps[feed.origin + trial.sample - start]))
+                self._listener.trial(trial, float(block.stamps[trial.sample - start]))
             for flag in output.flags:
                 if (kind := flag_kind(flag)) not in PASSING:
                     self._remind(kind, stamp, f"bad signal, {flag}")
@@ -135,9 +135,10 @@ class Session:
 
     def _cue_late(self, event: str, sample: int) -> None:
         if not self._feed.late_cue(event, sample):
-            seconds = (self._feed.samples - sample) / self._sfreq
+            numbering = self._feed.numbering
+            seconds = (numbering.samples - sample) / self._sfreq
             warn(
-                f"trial {self._feed.cues.next} is lost: its cue, {seconds:.1f} s back, "
+                f"trial {numbering.next_trial} is lost: its cue, {seconds:.1f} s back, "
                 "came too late or lies where nothing was decoded"
             )
 

@@ -119,8 +119,9 @@ def test_the_notices_of_a_late_reply_are_told_once():
             peer.send_multipart([client, msgpack.packb({"seq": seq, "notices": notices})])
 
     with router() as (peer, endpoint):
-        session = Session(endpoint, None, {}, PATIENCE)
-        session._connection._socket.poll(PATIENCE * 1000, zmq.POLLOUT)
+        connection = Connection(endpoint, None)
+        session = Session(connection, {}, PATIENCE)
+        connection._socket.poll(PATIENCE * 1000, zmq.POLLOUT)
         with pytest.raises(Timeout):
             session.call({"op": "new_run"}, time.perf_counter())
         client, _ = peer.recv_multipart()

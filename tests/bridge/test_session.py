@@ -7,7 +7,7 @@ import pytest
 
 import bcimod
 from bcimod.bridge.launch import LocalServer
-from bcimod.bridge.numbering import CueCounter
+from bcimod.bridge.numbering import Numbering
 from bcimod.bridge.session import Session
 from tests.bridge.support import Offline, block_request, blocks
 from tests.engine.support import altered, day, model_of, stream, trials_of
@@ -76,11 +76,12 @@ def test_first_trial_skips_ids_but_never_goes_back_or_renumbers_an_open_trial():
 
 
 def test_only_a_trial_that_the_run_cuts_short_gives_its_id_back():
-    counter = CueCounter(["a"], 100, 7)
-    counter.count([(0, "a"), (5, "other"), (10, "trial"), (50, "a")], 1000)
-    assert counter.next == 10
-    counter.end_run(1110)
-    assert counter.next == 9
+    numbering = Numbering(["a"], 100, 7)
+    numbering.add_block(1000, [])
+    numbering.add_block(110, [(0, "a"), (5, "other"), (10, "trial"), (50, "a")])
+    assert (numbering.samples, numbering.next_trial) == (1110, 10)
+    numbering.end_run()
+    assert (numbering.samples, numbering.next_trial) == (0, 9)
 
 
 def test_a_server_of_release_one_is_not_trusted_with_the_new_settings(path, monkeypatch):
