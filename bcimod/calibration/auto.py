@@ -131,19 +131,35 @@ class Auto:
         return _AutoFit(self, trials)
 
 
+_Learned = tuple[Floats, Floats, tangent.Discriminant]
+
+
 class _Montage:
-    """What is known of the healthy trials on some channels, without labels. The folds share it."""
+    """The healthy trials on some channels, and the work on them that the folds share."""
 
     def __init__(self, auto: Auto, channels: Indices) -> None:
         chosen = auto.matrices[auto.healthy]
         if len(channels) < chosen.shape[-1]:
             chosen = chosen.take(channels, axis=2).take(channels, axis=3)
-        self.channels, self.matrices, self.mean = channels, chosen, chosen.mean(axis=0)
-        self.subspaces = tangent.Subspaces(chosen)
+        self.channels, self.mean = channels, chosen.mean(axis=0)
+        self._subspaces, self._labels = tangent.Subspaces(chosen), auto.labels[auto.healthy]
+        self._learned: dict[tuple[bytes, bool], _Learned] = {}
         session = auto.epoching.session.keeping(channels)
         self.prior = None
         if auto.use_prior:
             self.prior = prior.find_prior(list(session.cues), session.ch_names, auto.bands, chosen)
+
+    def learn(self, rows: Indices, *, with_prior: bool) -> _Learned:
+        """The filters of the trials in `rows`, the features of all trials, and the discriminant.
+
+        They are kept, since the final fit's own folds are those of the cross-validation.
+        """
+        key = rows.tobytes(), with_prior
+        if key not in self._learned:
+            y, given = self._labels[rows], self.prior.filters if with_prior and self.prior else None
+            filters, x = self._subspaces.fit(rows, y, given)
+            self._learned[key] = filters, x, tangent.fit_discriminant(x[rows], y, len(filters))
+        return self._learned[key]
 
 
 class _AutoFit:
@@ -153,21 +169,16 @@ class _AutoFit:
         self.montage = auto.montage(self.channels)
         self.rows = np.searchsorted(auto.healthy, trials)  # in the montage's arrays
         self.prior, self.evidence = self.montage.prior, None
-        self.filters, self.x, self.own = self._fit(np.arange(len(trials)))
+        self.filters, self.x, self.own = self._learn(self.rows)
         if self.prior:
             patterns = self.prior.patterns(self.filters, self.montage.mean)
             self.evidence = prior.weigh(patterns, self.x[self.rows], self.y)
             if not self.evidence.weights.any():
                 self.prior = None
-                self.filters, self.x, self.own = self._fit(np.arange(len(trials)))
+                self.filters, self.x, self.own = self._learn(self.rows)
 
-    def _fit(self, members: Indices) -> tuple[Floats, Floats, tangent.Discriminant]:
-        """The filters, their features of all healthy trials, and the discriminant."""
-        rows, y = self.rows[members], self.y[members]
-        given = self.prior.filters if self.prior else None
-        filters = self.montage.subspaces.filters(rows, y, given)
-        x = tangent.features(filters, self.montage.matrices)
-        return filters, x, tangent.fit_discriminant(x[rows], y, len(filters))
+    def _learn(self, rows: Indices) -> _Learned:
+        return self.montage.learn(rows, with_prior=self.prior is not None)
 
     def predict(self, trials: Indices) -> Indices:
         return np.asarray(self.logits(trials).argmax(axis=1))
@@ -194,7 +205,7 @@ class _AutoFit:
         """
         observed_parts, expected_parts, spread = [], [], 0.0
         for train, test in folds(np.arange(len(self.y)), self.y):
-            _, features, lda = self._fit(train)
+            _, features, lda = self._learn(self.rows[train])
             x = features[self.rows[test]] - lda.centre
             observed_parts.append(x @ lda.weights.T)
             expected_parts.append(lda.offsets[self.y[test]] @ lda.weights.T)

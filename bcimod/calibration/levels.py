@@ -67,7 +67,7 @@ def measure_band_levels(session: Session, cell: int, top: float) -> Floats:
     for channel in range(len(session.picks)):
         signal = np.concatenate([run.data[run.rows[channel]] for run in session.runs])
         with np.errstate(invalid="ignore", over="ignore"):
-            outputs = sliding_window_view(signal, len(taps))[::stride] @ taps
+            outputs = np.einsum("ot,t->o", sliding_window_view(signal, len(taps))[::stride], taps)
             cells = outputs[: len(outputs) // BAND_OUTPUTS * BAND_OUTPUTS].reshape(-1, BAND_OUTPUTS)
             power = np.einsum("ct,ct->c", cells, cells) / BAND_OUTPUTS
         usable = power[(power > MIN_LEVEL) & (power < MAX_LEVEL)]
@@ -102,8 +102,8 @@ def _measure(session: Session, channel: int, cell: int) -> tuple[int, float, flo
     usable = np.isfinite(energy) & (energy > 0)
     if not usable.any():
         return 0, 0.0, 0.0
-    runs = np.diff(np.flatnonzero(steps != 0)) - 1
-    repeats = np.quantile(runs, REPEAT_QUANTILE) if len(runs) else 0
+    runs = np.sort(np.diff(np.flatnonzero(steps != 0)) - 1)  # np.quantile is slow on so many ties
+    repeats = np.interp(REPEAT_QUANTILE, np.linspace(0, 1, len(runs)), runs) if len(runs) else 0
     level = float(np.median(energy[usable]))
     first = np.flatnonzero(usable)[:HUM_CELLS]
     quiet = without_hum(cells[first].ravel(), session.sfreq).reshape(-1, cell)

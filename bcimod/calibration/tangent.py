@@ -93,10 +93,10 @@ class Subspaces:
             self._matrices + (ridge / (values + ridge))[..., None] * np.eye(rank)
         )
 
-    def filters(self, members: Indices, y: Indices, given: Floats | None = None) -> Floats:
-        """For each band, the rows along which the classes of the trials `members` differ most.
+    def fit(self, members: Indices, y: Indices, given: Floats | None) -> tuple[Floats, Floats]:
+        """The filters that best part the classes of the trials `members`, and all trials' features.
 
-        They span the filters `given`, which are bands x rows x channels.
+        Filters are bands x rows x channels. They span those that are `given`.
         """
         # These matrices are large, so they are weighted and projected where they are, uncopied.
         weights, _ = class_effects(np.eye(len(self._logs))[members], y)
@@ -110,12 +110,10 @@ class Subspaces:
         effects = _t(others) @ effects @ others
         best = np.linalg.eigh((effects @ effects).sum(axis=0))[1][..., fixed.shape[2] - SIZE :]
         rows = _t(np.concatenate([fixed, others @ best], axis=2))
-        rows = _whitener_of_mean((rows @ self._matrices @ _t(rows))[members]) @ rows
-        return np.asarray(rows @ self._basis * self._gains)
-
-
-def features(filters: Floats, matrices: Floats) -> Floats:
-    return flatten(logarithm(filters @ matrices @ _t(filters)))
+        projected = rows @ self._matrices @ _t(rows)
+        whitener = _whitener_of_mean(projected[members])
+        features = flatten(logarithm(whitener @ projected @ _t(whitener)))
+        return np.asarray(whitener @ rows @ self._basis * self._gains), features
 
 
 @dataclass(frozen=True)
@@ -139,10 +137,19 @@ def fit_discriminant(x: Floats, y: Indices, bands: int) -> Discriminant:
     """
     offsets, centre = class_effects(x, y)
     residuals = x - centre - offsets[y]
-    within = residuals.T @ residuals / len(x)
-    variance = within.diagonal().reshape(bands, -1) + EPSILON
+    variance = np.mean(residuals**2, axis=0).reshape(bands, -1) + EPSILON
     fisher = np.sum(offsets**2, axis=0).reshape(bands, -1) / variance
     relevance = np.sqrt(fisher.mean(axis=1)) + EPSILON
     target = np.repeat(variance.mean(axis=1) * relevance.mean() / relevance, variance.shape[1])
-    shrunk = (1 - SHRINKAGE) * within + SHRINKAGE * np.diag(target)
-    return Discriminant(offsets, np.asarray(np.linalg.solve(shrunk, offsets.T).T, float), centre)
+    # In units of `scale`, the shrunk covariance is the identity plus rows.T @ rows.
+    scale = np.sqrt(SHRINKAGE * target)
+    rows = np.sqrt((1 - SHRINKAGE) / len(x)) * residuals / scale
+    return Discriminant(offsets, _solve_ridge(rows, (offsets / scale).T).T / scale, centre)
+
+
+def _solve_ridge(rows: Floats, b: Floats) -> Floats:
+    """Solve (I + rows.T @ rows) x = b, by Woodbury's identity if that makes the system smaller."""
+    count, size = rows.shape
+    if count < size:
+        return np.asarray(b - rows.T @ np.linalg.solve(np.eye(count) + rows @ rows.T, rows @ b))
+    return np.asarray(np.linalg.solve(np.eye(size) + rows.T @ rows, b), float)

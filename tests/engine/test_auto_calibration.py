@@ -54,6 +54,10 @@ def overfitted():
     return Fitted(noise(16, effect=1.25))
 
 
+def with_more_trials_than_features():
+    return Fitted(noise(2, 20, effect=1.5))
+
+
 def class_effect(x, right):
     return x[right].mean(axis=0) - x[~right].mean(axis=0)
 
@@ -104,8 +108,9 @@ def test_the_filters_take_the_geometric_mean_of_the_trials_to_the_identity():
     assert np.abs(fitted.features(fitted.recording).mean(axis=0)).max() < 0.01
 
 
-def test_the_classifier_is_lda_shrunk_harder_in_bands_where_the_classes_differ_little():
-    fitted = simulated()
+@pytest.mark.parametrize("fit", [simulated, with_more_trials_than_features])
+def test_the_classifier_is_lda_shrunk_harder_in_bands_where_the_classes_differ_little(fit):
+    fitted = fit()
     x, right = fitted.features(fitted.recording), is_right(fitted.recording)
     effect, covariance = class_effect(x, right), np.cov(within_classes(x, right).T)
     variance = covariance.diagonal().reshape(len(BANDS), -1)
