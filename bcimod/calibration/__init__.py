@@ -33,6 +33,7 @@ from bcimod.common.docstrings import document_options
 from bcimod.common.options import pick
 from bcimod.errors import Error, listing, warn_of_unused
 from bcimod.model import Model, model_file
+from bcimod.model.model_file import Entries
 from bcimod.recordings import Recording
 from bcimod.recordings.runs import as_recordings
 
@@ -142,7 +143,7 @@ def calibrate(
             "calibration": _summary(session, fitted)
             | _significance(validation.true, validation.predicted),
         }
-        return assemble(fitted, common, about, validation.held_out_size)
+        return _scaled(fitted.epoching, assemble(fitted, common, about), validation.held_out_size)
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
@@ -187,15 +188,11 @@ def _significance(true: Indices, predicted: Indices) -> dict[str, Any]:
     }
 
 
-def assemble(
-    fitted: FittedPipeline, common: CommonOptions, about: dict[str, Any], held_out_size: float
-) -> Model:
+def assemble(fitted: FittedPipeline, common: CommonOptions, about: dict[str, Any]) -> Entries:
+    """A model's entries, short of those that `_scaled` measures in the recordings."""
     epoching = fitted.epoching
     sfreq = epoching.session.sfreq
     entries = epoching.entries() | epoching.levels.entries(fitted.covariance) | fitted.entries
-    entries["health.band_level"] = measure_band_levels(
-        epoching.session, epoching.levels.cell, entries["health.band_top"]
-    )
 
     # Rates are per trial. On the self-paced clock a hop counts as a fraction of a trial, chosen so
     # that the pooled mean has a time constant of `memory` seconds at the default rate. The file
@@ -207,9 +204,17 @@ def assemble(
     if "rolling.weights" in entries:
         entry_seconds = common.memory / len(entries["rolling.weights"])
         entries["rolling.hops"] = max(1, round(entry_seconds * sfreq / hop))
+    return {"about": json.dumps(about).encode()} | entries
 
+
+def _scaled(epoching: Epoching, entries: Entries, held_out_size: float) -> Model:
+    """The model, with the usual sizes of the signal in its band and of its own outputs."""
+    if "health.band_level" not in entries:  # ar has measured it for its Laplacian
+        entries["health.band_level"] = measure_band_levels(
+            epoching.session, epoching.levels.cell, entries["health.band_top"]
+        )
     scores, logits = epoching.block_scores(entries)
     entries["score_scale"] = (scores.std() if len(scores) else 0) or 1
     entries["state.control_scale"] = held_out_size * logit_size(logits) if len(logits) else 0
     entries["state.control_trials"] = 0
-    return Model(model_file.pack_declared({"about": json.dumps(about).encode()} | entries))
+    return Model(model_file.pack_declared(entries))

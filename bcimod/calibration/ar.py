@@ -118,7 +118,7 @@ class Ar:
         self.epoching = replace(epoching, decimation=float(1 / ratio))
         self.sfreq = epoching.session.sfreq * float(ratio)
         self.front_end = self._spectrum_entries() | self._hum_entries() | resampling_entries(ratio)
-        power = measure_band_levels(
+        self.band_levels = power = measure_band_levels(
             epoching.session, epoching.levels.cell, self.front_end["health.band_top"]
         )
         amplitudes = np.sqrt(np.where(power > 0, power, epoching.levels.level))
@@ -235,6 +235,7 @@ class _ArFit:
             "classifier": ar.classifier,
         }
         entries = ar.front_end | self.normaliser.entries(after * self.gain, shift) | classifier
+        entries["health.band_level"] = ar.band_levels
         return FittedPipeline(
             ar.epoching, entries, self.trials, _step_covariance(ar.epoching), choices
         )

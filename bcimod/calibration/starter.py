@@ -119,16 +119,16 @@ def starter(
         "calibration": _summary(list(cues), movements, band),
     }
     fitted = FittedPipeline(epoching, entries, np.arange(0), np.eye(len(picks)))
+    # The engine measures the levels in the live signal, and those in the band anew in each run.
     unmeasured = {
         "state.level": np.zeros(len(picks)),
         "state.gains": np.zeros((len(bands), len(picks))),
         "health.level": np.ones(len(picks)),
         "score_scale": SCORE_SCALE,
         "state.control_scale": 0,
+        "state.control_trials": 0,
     }
-    entries = assemble(fitted, common, about, 1)._entries | unmeasured
-    del entries["health.band_level"]  # the engine then measures it in each run
-    return Model(model_file.pack_declared(entries))
+    return Model(model_file.pack_declared(assemble(fitted, common, about) | unmeasured))
 
 
 def _describe_host(sfreq: float, ch_names: Sequence[str]) -> Recording:
@@ -145,7 +145,10 @@ def _live_cues(cues: Cues) -> Cues:
     """Add the code of each OpenViBE stimulation that is given by name, since hosts send that."""
     for event in (event for events in cues.values() for event in events):
         if {"*", "?"} & set(event):
-            warn(f"only BCI2000, OpenViBE and replay match {event!r}; name each event in full")
+            warn(
+                f"only BCI2000, OpenViBE, LSL and replay match {event!r}; "
+                "for any other host, name each event in full"
+            )
     return parse_classes(
         {
             name: list(dict.fromkeys([*events, *filter(None, map(stimulation_code, events))]))
