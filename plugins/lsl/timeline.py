@@ -18,7 +18,7 @@ from bcimod.recordings.reading.assembly import place_times
 from bcimod.recordings.reading.stamps import (
     LONGEST_BURST,
     LONGEST_OVERLAP,
-    RATE_TOLERANCE,
+    MAX_RATE_ERROR,
     fit_times,
     shortest_gap,
 )
@@ -80,7 +80,7 @@ class Timeline:
         times, period = fit_times(stamps, np.flatnonzero(np.diff(present) > 1) + 1)
         if not self._rate_checked and self._unbroken >= min(self._history, _MOST_FITTED):
             self._rate_checked = True
-            if period > 0 and abs(period * self._sfreq - 1) > RATE_TOLERANCE:
+            if period > 0 and abs(period * self._sfreq - 1) > MAX_RATE_ERROR:
                 warn(f"the signal should have {self._sfreq:g} Hz, but has {1 / period:.4g} Hz")
         times = np.maximum.accumulate(times)
         [position] = place_times(np.array([time]), times, positions, self._sfreq)
@@ -194,7 +194,7 @@ def _is_gaining_steadily(lags: Floats, stamps: Floats) -> bool:
     steps, seconds = np.diff(lags), stamps[-1] - stamps[0]
     return bool(
         seconds >= _SHORTEST_HOLD
-        and lags[0] - lags[-1] > RATE_TOLERANCE * seconds
+        and lags[0] - lags[-1] > MAX_RATE_ERROR * seconds
         and np.count_nonzero(steps < -_ROUNDING) >= _STEADY_FALLS
         and steps.max() <= _ROUNDING
     )

@@ -15,7 +15,7 @@ LONGEST_BURST = 2.0  # s of samples that may arrive at once
 LONGEST_OVERLAP = 1.0  # s that a restarted stream may share with the one before it
 _LONGEST_DELAY = 30.0  # s; samples that stay behind their clock for longer follow a gap
 _SHORTEST_GAP = 0.1  # s; anything less is taken for jitter
-RATE_TOLERANCE = 0.02  # of a declared rate
+MAX_RATE_ERROR = 0.02  # the share by which stamps may contradict a declared rate
 _USUAL_RATES = np.array(
     [100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048, 4096, 5000]
 )
@@ -59,7 +59,7 @@ def place_samples(path: Path, stamps: Floats, sfreq: float) -> tuple[Floats, Flo
     times, period = fit_times(stamps, starts)
     if (error := np.abs(times - stamps).max()) > LONGEST_BURST / 2:
         warn(f"{path} has uneven time stamps; its events may be up to {error:.1f} s off")
-    if period > 0 and len(stamps) > 10 * sfreq and abs(period * sfreq - 1) > RATE_TOLERANCE:
+    if period > 0 and len(stamps) > 10 * sfreq and abs(period * sfreq - 1) > MAX_RATE_ERROR:
         warn(f"{path} declares {sfreq:g} Hz, but its time stamps give {1 / period:.4g} Hz")
     steps = np.ones(len(stamps))
     steps[starts] += np.rint(seconds * sfreq)
