@@ -32,22 +32,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    files = expand(args.file)
-    wanted = set(without_sidecars(files, arguments.given_reading(args)))
+    files, reading = expand(args.file), arguments.given_reading(args)
+    wanted = set(without_sidecars(files, reading))
     for index, file in enumerate(f for f in files if f in wanted or _is_model(Path(f))):
         if index and not args.json:
             print()
-        _show(file, args)
+        _show(file, reading, as_json=args.json)
     return 0
 
 
-def _show(file: str, args: argparse.Namespace) -> None:
+def _show(file: str, reading: dict[str, Any], *, as_json: bool) -> None:
     if _is_model(Path(file)):
         facts, describe = _model_facts(bcimod.load(file)), _model_rows
     else:
-        recording = bcimod.read(file, **arguments.given_reading(args))
-        facts, describe = _recording_facts(recording), _recording_rows
-    if args.json:
+        facts, describe = _recording_facts(bcimod.read(file, **reading)), _recording_rows
+    if as_json:
         print(json.dumps({"file": file} | facts))
         return
     rows = [

@@ -112,9 +112,8 @@ def score(recordings: Recordings, method: Method, protocol: Protocol) -> Finding
 
 
 def _warn_of_one_class(method: Method, trace: Trace, classes: tuple[str, ...]) -> None:
-    decided = trace.trials.decided
-    pairs = zip(trace.trials.logits[decided].argmax(axis=1), trace.labels[decided], strict=True)
-    if notice := one_class_notice((classes[label], classes[cue]) for label, cue in pairs):
+    pairs = zip(trace.trials.predicted, trace.labels, strict=True)
+    if notice := one_class_notice((classes[k], classes[cue]) for k, cue in pairs if k >= 0):
         warn(f"with {method.name}, {notice}")
 
 
