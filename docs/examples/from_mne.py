@@ -13,16 +13,7 @@ onsets, names = zip(*((at / source.sfreq, name) for at, name in source.events), 
 raw.set_annotations(mne.Annotations(onsets, 0, names))
 
 # Do not filter it first: the model must see the signal as the amplifier will send it live.
-eeg = raw.copy().pick("eeg", exclude="bads")
-events, codes = mne.events_from_annotations(eeg, verbose=False)
-name_of = {code: name for name, code in codes.items()}
-recording = bcimod.Recording(
-    eeg.get_data(units="uV"),
-    eeg.info["sfreq"],
-    eeg.ch_names,
-    [(sample - eeg.first_samp, name_of[code]) for sample, _, code in events],
-)
-
-model = bcimod.calibrate(recording, CLASSES)
+# The model expects microvolts from then on, and leaves out the channels in raw.info["bads"].
+model = bcimod.calibrate(raw, CLASSES)
 model.save("user.bcimod")
 print(f"Cross-validated: {model.calibration['accuracy']:.0%}")

@@ -23,7 +23,7 @@ with subprocess.Popen([*serve, "--json"], stdout=subprocess.PIPE) as server:
                 stop = start + BLOCK
                 events = [(at - start, name) for at, name in today.events if start <= at < stop]
                 out = decoder.process(today.data[:, start:stop], events)
-                # Steer the feedback with out.score here. Each trial also gets one decision.
+                # Steer the feedback with out.control here. Each trial also gets one decision.
                 for trial in out.trials:
                     print(f"Trial {trial.id}: {trial.label}")
             decoder.save("user-day2.bcimod")  # with what it has learned today
