@@ -48,12 +48,12 @@ class Service:
         self._watch = Watch(model, self._streams.by_client)
         self._clock = clock
         self._pack: Callable[[Message], bytes] = msgpack.Packer().pack
-        self._due: Stream | None = None  # wants a checkpoint, once its reply has gone
+        self._changed: Stream | None = None  # by the request that was just answered
         self._next_tidy = 0.0
         self._trouble: str | None = None
         # These act on a stream, and so must act only once however often they are sent.
         self._changes: dict[str, Callable[[Stream, Message], Message]] = {
-            "block": self._block,
+            "block": decode.block,
             "cue": decode.cue,
             "feedback": self._feedback,
             "pause": self._pause,
@@ -84,13 +84,12 @@ class Service:
 
     def settle(self) -> None:
         """Do what no client should wait for."""
-        now = self._clock()
+        now, stream, self._changed = self._clock(), self._changed, None
         if self._watch.active:
-            self._watch.settle(now)
-        if self._due:
-            self._watch.record(self._due, self._due.records)
-            self._streams.save(self._due, now)
-            self._due = None
+            self._watch.settle(stream, now)
+        if stream and stream.records:
+            self._watch.record(stream)
+            self._streams.save(stream, now)
         if now >= self._next_tidy:
             self._next_tidy = now + _TIDY_PERIOD
             self._streams.tidy(now)
@@ -128,8 +127,7 @@ class Service:
             stream.untold.append(_disk_notice(stream.trouble))
         if stream.untold:
             reply["notices"], stream.untold = stream.untold, []
-        if stream.records:
-            self._due = stream
+        self._changed = stream
         stream.seq, stream.request, stream.reply = seq, request, self._pack(reply)
         return stream.reply
 
@@ -219,12 +217,6 @@ class Service:
         if stream := self._find(required(request, "client", str)):
             self._streams.release(stream, self._clock())
         return {}
-
-    def _block(self, stream: Stream, request: Message) -> Message:
-        reply = decode.block(stream, request)
-        if self._watch.active:
-            self._watch.decoded = stream, request["samples"]
-        return reply
 
     def _feedback(self, stream: Stream, request: Message) -> Message:
         given: Message = {

@@ -58,27 +58,25 @@ class Watch:
 
     def __init__(self, model: Model, streams: Mapping[str, Stream]) -> None:
         self.active = False  # whether blocks are being logged
-        self.decoded: tuple[Stream, int] | None = None  # a block to log, and its samples
         self._model, self._streams = model, streams
         self._unadapted = Unadapted(model)
         self._run = secrets.token_hex(8)  # tells a monitor that the server has restarted
         self._records, self._blocks = _Log(MAX_RECORDS), _Log(MAX_BLOCKS)
         self._asked = 0.0
 
-    def settle(self, now: float) -> None:
-        """Log the block that has just been answered, if any. Call it while `active`."""
-        if self.decoded:
-            (stream, samples), self.decoded = self.decoded, None
-            end = stream.samples + stream.shift
+    def settle(self, stream: Stream | None, now: float) -> None:
+        """Log the block that `stream` has just had answered, if any. Call it while `active`."""
+        if stream and stream.request and stream.request["op"] == "block":
+            end, samples = stream.samples + stream.shift, stream.request["samples"]
             self._blocks.add((_key(stream), stream.heard, now, end, samples, stream.reply))
         if now - self._asked > LAPSE:
             self.active = False
             self._blocks.interrupt()
 
-    def record(self, stream: Stream, records: list[Message]) -> None:
+    def record(self, stream: Stream) -> None:
         """Log what the trial log gets. Call it before the stream's next block."""
         key = _key(stream)
-        for record in records:
+        for record in stream.records:
             entry = {name: record[name] for name in _SHOWN if name in record} | {"key": key}
             if record["kind"] == "trial" and record["ok"]:
                 ago = stream.samples + stream.shift - 1 - record["sample"]
