@@ -52,6 +52,7 @@ class _DirectConnection:
 
     def ask(self, request: bytes, seq: int, deadline: float) -> Message:
         reply: Message = msgpack.unpackb(self._service.answer(request))
+        reply.pop("notices", None)  # the server gives its own warnings, in this same process
         return reply
 
     def close(self) -> None:

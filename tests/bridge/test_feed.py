@@ -26,6 +26,16 @@ def test_an_embedded_server_answers_as_a_decoder_does(feed, model, day2):
         assert feed.process(*block) == decoder.process(*block)
 
 
+def test_the_operator_of_an_embedded_server_is_told_each_thing_once(model, tmp_path):
+    (tmp_path / f"stream-s1.{model._identity[:12]}.bcimod").write_bytes(b"damaged")
+    with (
+        contextlib.closing(EmbeddedServer(model, None, tmp_path)) as server,
+        pytest.warns(Notice, match="unusable") as told,
+    ):
+        server.connect(server.endpoint, stream="s1").close()
+    assert len(told) == 1
+
+
 @pytest.mark.parametrize("trouble", [bcimod.Client.Timeout, bcimod.Error])
 def test_a_block_that_fails_is_counted_once(feed, model, day2, monkeypatch, trouble):
     def fail(request):
