@@ -123,7 +123,7 @@ class Watch:
         return {
             "key": key,
             "silent": silent,
-            "paused": not decoder.learning,
+            "paused": stream.paused,
             "self_paced": self_paced,
             "supervised": settings.supervised,
             "gain": settings.control_gain,

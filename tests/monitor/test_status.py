@@ -145,6 +145,15 @@ def test_it_says_whether_and_how_the_stream_learns(seconds, adapt, settings, exp
         )
 
 
+def test_learning_that_the_wrong_layout_holds_up_is_not_put_down_to_a_pause(watched, seconds):
+    transposed = ((block.ravel("F").reshape(block.shape), []) for block, _ in seconds(10))
+    with pytest.warns(UserWarning, match="looks transposed"):
+        watched.stream(transposed)
+    view = watched.look()
+    assert view["present"]["learning"]["title"] == "Held"
+    assert "looks transposed" in view["headline"]["detail"]
+
+
 def test_late_and_lost_blocks_are_counted_but_not_the_break_between_runs(watched, seconds):
     watched.stream(seconds(2))
     watched.ask("new_run")

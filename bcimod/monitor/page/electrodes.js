@@ -51,7 +51,7 @@ function radiusFor(points) {
 }
 
 function electrode(name, [x, y], radius) {
-  const label = name.replace(/^EEG\W*/i, "");
+  const label = name.replace(/^EEG[\W_]*/i, "");
   const size = Math.min(0.8 * radius, (3 * radius) / label.length);
   return shape(
     "g",
