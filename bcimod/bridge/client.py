@@ -294,6 +294,7 @@ class Client:
         self.close()
 
     def _connect(self, endpoint: str, keys: PathLike | None) -> Transport:
+        """The client of an embedded server overrides this."""
         return Connection(endpoint, keys)
 
 

@@ -16,7 +16,7 @@ _MIN_BLOCKS, _MIN_WINDOWS = 12, 128  # in one comparison
 # The evidence is the product of the comparisons' ratios of error, each divided by `_ALLOWANCE`.
 # On noise, which fits both layouts, the ratio is 1 give or take 0.12.
 _ALLOWANCE, _ALARM = 1.25, 2.5
-_LONGEST_REST = 2048  # blocks
+_LONGEST_REST = 2048  # blocks between two comparisons
 _EXACT = 1e-4  # an error below this share of a step is rounding, as in a generated sine wave
 _HUGE = 1e100  # its square is still finite
 

@@ -22,7 +22,7 @@ _BUSY_PAUSE = 0.1  # seconds between attempts to open
 class Transport(Protocol):
     """The way to a server: a `Connection`, or a plain call to one that is embedded."""
 
-    skipped: list[Message]
+    skipped: list[Message]  # late replies that hold notices
 
     def ask(self, request: bytes, seq: int, deadline: float) -> Message: ...
     def close(self) -> None: ...

@@ -47,8 +47,9 @@ def run(args: argparse.Namespace) -> int:
     endpoint = str(Endpoint.parse(args.endpoint))
     with contextlib.closing(Source(endpoint, args.keys)) as source, _listen(args.port) as listener:
         first = None if args.child else source.ask(_FIRST_ANSWER)
-        # These take a second, so the mistakes above are reported first. None may be left for
-        # later: on Windows, a library cannot load while another thread waits for standard input.
+        # These need the extra, and the positions take a second, so mistakes are reported first.
+        # None may be left for later: on Windows, a library cannot load while another thread waits
+        # for standard input.
         from bcimod.monitor.session import Session
         from bcimod.monitor.web import Site
         from bcimod.recordings.positions import standard_positions

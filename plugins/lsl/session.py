@@ -113,7 +113,7 @@ class Session:
             if event in (PAUSE, RESUME):
                 self._feed.set_learning(event == RESUME)
             elif time < stamp - _OTHER_CLOCK:
-                self._blame_clocks(stamp - time, "behind", stamp)
+                self._warn_of_clocks(stamp - time, "behind", stamp)
             elif (sample := self._timeline.place(time)) >= start + count:
                 break
             elif self._is_new(event, sample):
@@ -123,7 +123,7 @@ class Session:
                     self._cue_late(event, sample)
             heapq.heappop(self._waiting)
         if self._waiting and self._waiting[0][0] > stamp + _OTHER_CLOCK:
-            self._blame_clocks(self._waiting[0][0] - stamp, "ahead of", stamp)
+            self._warn_of_clocks(self._waiting[0][0] - stamp, "ahead of", stamp)
         return events
 
     def _is_new(self, event: str, sample: int) -> bool:
@@ -142,7 +142,7 @@ class Session:
                 "came too late or lies where nothing was decoded"
             )
 
-    def _blame_clocks(self, seconds: float, side: str, stamp: float) -> None:
+    def _warn_of_clocks(self, seconds: float, side: str, stamp: float) -> None:
         text = f"the markers are {seconds:.0f} s {side} the signal; stamp both with LSL's clock"
         self._remind("clocks", stamp, text)
 

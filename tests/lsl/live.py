@@ -71,9 +71,8 @@ class Command:
         warnings = self.process.stderr.read()
         self.process.wait(PATIENCE)
         self.reader.join()
-        ours = [
-            line for line in warnings.splitlines() if line and "ERR|" not in line
-        ]  # not liblsl's
+        # liblsl's own lines have "ERR|" in them.
+        ours = [line for line in warnings.splitlines() if line and "ERR|" not in line]
         return [json.loads(line) for line in self.lines.queue], ours
 
 

@@ -65,7 +65,8 @@ def test_the_control_signal_does_not_wait_for_a_marker(endpoint):
 def test_a_cue_after_its_window_is_told_of_and_keeps_its_number(endpoint):
     with pytest.warns(Notice, match=r"trial \d is lost") as told:
         heard = play(endpoint, SIGNAL, MARKERS, late=3.8)
-    assert (heard.trials, len(told)) == ([], len(CUES))
+    assert heard.trials == []
+    assert [int(str(each.message).split()[1]) for each in told] == list(range(1, len(CUES) + 1))
 
 
 def test_jitter_is_no_gap(endpoint, recorded):
