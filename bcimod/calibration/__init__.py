@@ -20,6 +20,7 @@ from bcimod.calibration.levels import measure_band_levels, measure_levels
 from bcimod.calibration.pipeline import (
     CommonOptions,
     FittedPipeline,
+    ModelOptions,
     Pipeline,
     cross_validate,
     logit_size,
@@ -188,7 +189,7 @@ def _significance(true: Indices, predicted: Indices) -> dict[str, Any]:
     }
 
 
-def assemble(fitted: FittedPipeline, common: CommonOptions, about: dict[str, Any]) -> Entries:
+def assemble(fitted: FittedPipeline, common: ModelOptions, about: dict[str, Any]) -> Entries:
     """A model's entries, short of those that `_scaled` measures in the recordings."""
     epoching = fitted.epoching
     sfreq = epoching.session.sfreq

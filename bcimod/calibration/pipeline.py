@@ -25,12 +25,11 @@ WINDOW_SUMMARY = (
 
 
 @dataclass(frozen=True)
-class CommonOptions(Options):
+class ModelOptions(Options):
+    """The options of every model, a starter included."""
+
     channels: tuple[str, ...] | None = option(
         None, names, "The names of the channels to use. The default is all good EEG and MEG."
-    )
-    keep_bad: bool = option(
-        False, switch, "Whether to use the channels and trials that the recordings mark as bad."
     )
     block_window: float = option(
         1.0, number(0.01), "The seconds of signal from which each block's score is computed."
@@ -43,6 +42,15 @@ class CommonOptions(Options):
         number(1),
         "The time constant of the pooled mean on the self-paced clock, in seconds, at the default "
         "rate. Twice the rate halves it.",
+    )
+
+
+@dataclass(frozen=True)
+class CommonOptions(ModelOptions):
+    """The options of every pipeline."""
+
+    keep_bad: bool = option(
+        False, switch, "Whether to use the channels and trials that the recordings mark as bad."
     )
 
 

@@ -15,12 +15,12 @@ from bcimod.calibration import anatomy, assemble, auto, tangent
 from bcimod.calibration.epoching import Epoching, Span
 from bcimod.calibration.levels import measure_levels
 from bcimod.calibration.montage import positions
-from bcimod.calibration.pipeline import CommonOptions, FittedPipeline
+from bcimod.calibration.pipeline import FittedPipeline, ModelOptions
 from bcimod.calibration.session import Run, Session, parse_classes
 from bcimod.common.arrays import Floats, Indices
 from bcimod.common.docstrings import document_options
 from bcimod.common.options import pick
-from bcimod.errors import Error, listing, warn, warn_of_unused
+from bcimod.errors import Error, listing, warn
 from bcimod.model import Model, model_file
 from bcimod.recordings import Recording
 from bcimod.recordings.channels import locate
@@ -39,7 +39,7 @@ MAX_WINDOW = 1 << 19  # samples
 NOISE_TRIALS = 12  # of white noise, on which the bias of short windows is measured
 
 
-@document_options({"every pipeline": CommonOptions})
+@document_options({"a starter": ModelOptions})
 def starter(
     classes: Classes,
     sfreq: float,
@@ -84,11 +84,9 @@ def starter(
     bcimod.Error
         If the electrodes cannot tell the classes apart, or a value is out of range.
     """
-    if unknown := options.keys() - pick(CommonOptions, options):
+    if unknown := options.keys() - pick(ModelOptions, options):
         raise Error(f"a starter has no option {min(unknown)!r}")
-    common = CommonOptions(**{name: v for name, v in options.items() if v is not None})
-    if common.keep_bad:
-        warn_of_unused({"keep_bad": "a starter, which reads no recordings"})
+    common = ModelOptions(**{name: v for name, v in options.items() if v is not None})
     window = auto.AutoOptions(window=window).window
     host = _describe_host(sfreq, ch_names)
     cues = _live_cues(parse_classes(classes))

@@ -61,6 +61,8 @@ def run(args: argparse.Namespace) -> int:
     if excluded:
         rows = locate(list(dict.fromkeys(excluded)), names)
         options["channels"] = [name for row, name in enumerate(names) if row not in rows]
+        if not options["channels"]:
+            raise Error("every channel is excluded, or marked as bad in the recording")
     model = bcimod.starter(arguments.given_classes(args), sfreq, names, **options)
     model.save(args.output)
 

@@ -311,8 +311,17 @@ def test_the_command_avoids_the_channels_that_a_recording_marks_as_bad(tmp_path,
     assert bcimod.load(path)._needed == ("CP3", "C4")
 
 
-def test_it_warns_of_what_may_have_no_effect():
-    with pytest.warns(Notice, match="keep_bad has no effect"):
+def test_the_command_refuses_to_exclude_every_channel(tmp_path, capsys):
+    flags = "--classes=left=1,right=2", "--sfreq=160", "--channels=C3,C4", "--exclude=C4,C3"
+    assert main(["starter", *flags, "-o", str(tmp_path / "m.bcimod")]) == 2
+    assert "every channel is excluded" in capsys.readouterr().err
+
+
+def test_it_has_no_option_that_is_about_recordings():
+    with pytest.raises(bcimod.Error, match="no option 'keep_bad'"):
         starter("C3 C4", keep_bad=True)
-    with pytest.warns(Notice, match="name each event in full"):
+
+
+def test_it_warns_that_not_every_host_matches_a_pattern():
+    with pytest.warns(Notice, match="LSL and replay match .* name each event in full"):
         bcimod.starter({"left": "L*", "right": "R"}, SFREQ, ["C3", "C4"])
