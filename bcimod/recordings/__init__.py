@@ -80,7 +80,7 @@ def read(
     sfreq : float, optional
         The sampling rate in Hz, for a table or .mat file.
     ch_names : sequence of str, optional
-        A name for each channel, or for each column of a table.
+        A name for each channel, or for each column of a table. One named "-" is left out.
     unit : str, optional
         The unit of values that have none in the file, such as "V". They are converted to µV.
     axes : str or sequence of str, optional

@@ -86,7 +86,10 @@ ROWS = np.arange(300)
         (table("0,1,2,3", *VALUES), {"sfreq": 250}, ["0", "1", "2", "3"], 1),
         (table("", *VALUES[:2]), {"sfreq": 250}, ["Channel 1", "Channel 2"], 1),
         (table("", ROWS / 250, *VALUES[:3]), {"ch_names": ["time", "A", "B", "-"]}, ["A", "B"], 1),
-        (table("t,1,2", ROWS / 250, *VALUES[:2]), {"ch_names": ["A", "B"]}, ["A", "B"], 1),
+        (table("", ROWS / 250, *VALUES[:2]), {"ch_names": ["t", " A", " B"]}, ["A", "B"], 1),
+        (table("", 4 * ROWS, VALUES[0]), {"ch_names": ["t (ms)", "A (mV)"]}, ["A"], 1e3),
+        (table("", VALUES[0]), {"sfreq": 250, "ch_names": ["A (mV)"]}, ["A"], 1e3),
+        (table("t,1,2", ROWS / 250, *VALUES[:2]), {"ch_names": ["A", " B"]}, ["A", "B"], 1),
         (table("", "AB", *VALUES[:2].T), {"sfreq": 250, "axes": "channels,samples"}, ["A", "B"], 1),
     ],
 )
@@ -264,6 +267,24 @@ def test_a_unit_is_given_only_to_channels_that_have_none(opened):
     assert_allclose(rec.data[0], 2 * VALUES[0])
 
 
+def test_a_dash_skips_a_channel_in_any_format(opened):
+    content = table("t,1,EOG,3 (uV),4", ROWS / 250, *VALUES)
+    rec = opened("a.csv", content, ch_names=["-", "A", "B", "C"], unit="mV")
+    assert (rec.ch_names, rec.bad_channels) == (["A", "B", "C"], ["A"])
+    assert_allclose(rec.data, VALUES[1:] * [[1000], [1], [1000]])
+    codes = np.repeat([0, 4, 0], 100)
+    content = writers.ov(np.array([*VALUES[:3], codes]), names=["1", "2", "3", "Status"])
+    rec = opened("a.ov", content, ch_names=["-", "C3", "-", "Status"])
+    assert (rec.ch_names, rec.events) == (["C3"], [(100, "4")])
+    assert_array_equal(rec.data, VALUES[1:2])
+
+
+def test_unreadable_letters_give_one_warning(opened):
+    with pytest.warns(Notice, match="save it as UTF-8") as caught:
+        opened("a.csv", table("t,левая", ROWS / 250, VALUES[0]).encode("cp1251"))
+    assert len(caught) == 1
+
+
 def test_a_wildcard_may_catch_the_files_of_labels(tmp_path):
     (tmp_path / "a.ov").write_bytes(writers.ov(VALUES, [(5, 783)]))
     (tmp_path / "a.txt").write_text("2")
@@ -275,6 +296,7 @@ def test_options_that_contradict_a_file_are_refused(opened):
     for options, cause in [
         ({"sfreq": 20}, "states a rate of 10 Hz"),
         ({"ch_names": ["C3"]}, "1 names were given for its 4 channels"),
+        ({"ch_names": ["-"] * 4}, "no signal channel"),
         ({"trigger": "DC1"}, "missing channel DC1"),
         ({"unit": "furlong"}, "unit must be a voltage"),
         ({"axes": "time,space"}, "axes must be"),

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from array import array
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcimod.common.arrays import Floats
-from bcimod.errors import Error, listing, warn
+from bcimod.errors import Error, Notice, listing, warn
 from bcimod.recordings.reading.assembly import Note, assemble, lay_out, warn_cut_off
 from bcimod.recordings.recording import Recording
 from bcimod.recordings.tables.table import Table, parse_numbers
@@ -26,7 +27,9 @@ _Dated = list[tuple[float, str]]  # events, at times in seconds
 
 def recognizes(path: Path) -> bool:
     """Whether a table has a heading that only OpenViBE writes."""
-    return any(map(_OWN_HEADING.fullmatch, _plain(Table(path, _TIME_OR_ID))))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", Notice)  # whichever reader takes the file warns of its text
+        return any(map(_OWN_HEADING.fullmatch, _plain(Table(path, _TIME_OR_ID))))
 
 
 def could_be_rows(rows: list[list[str]]) -> bool:

@@ -12,7 +12,7 @@ from bcimod.errors import Error, listing, warn
 from bcimod.recordings.channels import key
 from bcimod.recordings.formats import headsets, openvibe_csv
 from bcimod.recordings.reading.assembly import Note, assemble, lay_out, trigger_notes
-from bcimod.recordings.reading.given import Given, choose_rate, missing
+from bcimod.recordings.reading.given import SKIPPED, Given, choose_rate, missing
 from bcimod.recordings.recording import Recording
 from bcimod.recordings.screening.non_signal import has_non_signal_name
 from bcimod.recordings.tables.sheet import Sheet, event_name, split_heading
@@ -27,7 +27,6 @@ _NOTE = re.compile(r"annotations?|(event|marker) (name|label|type)")
 _GROUPED = re.compile(r"-?\d{1,3}([\s.,']\d{3})+([.,]\d+)?")
 _MOST_CHANNELS = 512  # a table with more columns than that, and than rows, has a row per channel
 _FIRST_ROWS = 100  # from which the kind of each column is told
-_SKIPPED = ("", "-")  # as the name of a column
 
 
 def read(path: Path, given: Given) -> Recording:
@@ -68,6 +67,7 @@ def read(path: Path, given: Given) -> Recording:
         ]
     recording = assemble(path, data, sfreq, names, notes, unitless=[not unit for unit in units])
     recording._details.clock = clock
+    recording._details.named = len(given.ch_names or ()) == len(headings)
     return recording
 
 
@@ -77,7 +77,7 @@ def _headings(path: Path, sheet: Sheet, first_rows: list[list[str]], given: Give
     if not first_rows:
         raise Error("it holds no samples")
     if given.ch_names and len(given.ch_names) == width:
-        return ["" if name.strip() in _SKIPPED else name.strip() for name in given.ch_names]
+        return ["" if name in SKIPPED else name for name in given.ch_names]
     row = first_rows[0]
     if not any(sheet.headings) and not given.sfreq and openvibe_csv.could_be_rows(first_rows):
         raise Error("it has no OpenViBE header, though its rows look like OpenViBE's")

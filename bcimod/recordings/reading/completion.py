@@ -26,7 +26,7 @@ from bcimod.recordings.reading.assembly import (
     place_times,
     trigger_notes,
 )
-from bcimod.recordings.reading.given import RATE_TOLERANCE, STEM, Given, missing
+from bcimod.recordings.reading.given import RATE_TOLERANCE, SKIPPED, STEM, Given, missing
 from bcimod.recordings.recording import Details, Recording
 from bcimod.recordings.triggers import is_trigger
 from bcimod.recordings.units import microvolts_per
@@ -41,16 +41,14 @@ def complete(recording: Recording, path: Path, given: Given) -> None:
     stem = stem_of(path)
     if bids := _BIDS_NAME.fullmatch(stem):
         _add_bids(recording, path.with_name(bids[1]), with_events=given.events is None)
-    if given.ch_names:
-        _rename(recording, list(given.ch_names))
-    unitless = {recording.ch_names[row] for row in recording._details.unitless}
+    if given.ch_names and not recording._details.named:
+        _rename(recording, given.ch_names)
     if given.trigger:
         _take_trigger(recording, path, given.trigger)
-    if given.unit and not unitless:
+    if given.unit and not recording._details.unitless:
         warn(f"{path} states its own units, so the unit that was given is not used")
     elif given.unit:
-        rows = [row for row, name in enumerate(recording.ch_names) if name in unitless]
-        recording.data[rows] *= microvolts_per(given.unit) or 1
+        recording.data[recording._details.unitless] *= microvolts_per(given.unit) or 1
     if file := _own_file(given.events, stem):
         _add_events(recording, file)
     if file := _own_file(given.labels, stem):
@@ -76,14 +74,29 @@ def _own_file(template: str | None, stem: str) -> Path | None:
     return file
 
 
-def _rename(recording: Recording, names: list[str]) -> None:
+def _rename(recording: Recording, given: tuple[str, ...]) -> None:
+    """The names may include those of trigger channels, which have become events by now."""
     old = recording.ch_names
-    if len(names) == len(old):
-        bad = [name in recording.bad_channels for name in old]
-        recording.ch_names, recording.bad_channels = numbered(names), []
-        mark_channels(recording, bad)
-    elif not set(old) <= set(numbered(names)):  # or else the reader has named its columns by them
-        raise Error(f"{len(names)} names were given for its {len(old)} channels, {listing(old)}")
+    names = [name for name in given if len(given) == len(old) or not is_trigger(name)]
+    if len(names) != len(old):
+        raise Error(f"{len(given)} names were given for its {len(old)} channels, {listing(old)}")
+    _leave_out(recording, [row for row, name in enumerate(names) if name in SKIPPED])
+    bad = [name in recording.bad_channels for name in recording.ch_names]
+    recording.ch_names = numbered([name for name in names if name not in SKIPPED])
+    recording.bad_channels = []
+    mark_channels(recording, bad)
+
+
+def _leave_out(recording: Recording, rows: list[int]) -> None:
+    if not rows:
+        return
+    kept = [row for row in range(len(recording.data)) if row not in rows]
+    if not kept:
+        raise Error("it holds no signal channel")
+    names, details = [recording.ch_names[row] for row in kept], recording._details
+    recording.data, recording.ch_names = recording.data[kept], names
+    recording.bad_channels = [name for name in recording.bad_channels if name in names]
+    details.unitless = [new for new, row in enumerate(kept) if row in details.unitless]
 
 
 def _take_trigger(recording: Recording, path: Path, wanted: str) -> None:
@@ -93,12 +106,9 @@ def _take_trigger(recording: Recording, path: Path, wanted: str) -> None:
     if key(wanted) not in map(key, names) and (taken or is_trigger(wanted)):
         return
     (row,) = locate([wanted], names)
-    if len(names) == 1:
-        raise Error("it holds no signal channel")
-    name, codes = names.pop(row), recording.data[row]
-    recording.data = np.delete(recording.data, row, axis=0)
-    recording.bad_channels = [each for each in recording.bad_channels if each != name]
-    notes = trigger_notes(path, name, codes, length, recording.sfreq, prefixed=True)
+    codes = recording.data[row]
+    _leave_out(recording, [row])
+    notes = trigger_notes(path, names[row], codes, length, recording.sfreq, prefixed=True)
     annotate(path, recording, notes)
 
 

@@ -10,6 +10,7 @@ from bcimod.errors import Error, warn
 from bcimod.recordings.units import microvolts_per
 
 STEM = "{stem}"  # in the path of events or labels, the recording's name without its extension
+SKIPPED = ("", "-")  # among the names of channels or columns, one to leave out
 AXES = ("trials", "channels", "samples")
 RATE_TOLERANCE = 1e-3  # sampling rates that differ by less than this share count as equal
 
@@ -32,6 +33,10 @@ def _unit(value: Any) -> str:
     if not (isinstance(value, str) and microvolts_per(value)):
         raise ValueError("a voltage such as V, mV or uV")
     return value
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    return tuple(name.strip() for name in names(value))
 
 
 def _axes(value: Any) -> tuple[str, ...]:
@@ -58,7 +63,7 @@ class Given(Options):
     )
     sfreq: float | None = option(None, number(1e-3, 1e9), "The sampling rate in Hz.")
     ch_names: tuple[str, ...] | None = option(
-        None, names, "A name for each channel, or for each column of a table."
+        None, _names, "A name for each channel, or for each column of a table; - skips one."
     )
     unit: str | None = option(None, _unit, "The unit of values that have none, such as V.")
     axes: tuple[str, ...] | None = option(
