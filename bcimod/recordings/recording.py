@@ -22,6 +22,7 @@ class Details:
 
     lengths: dict[Event, float] = field(default_factory=dict)  # in samples, where a file gives them
     unitless: list[int] = field(default_factory=list)  # the rows for which it states no unit
+    triggers: list[str] = field(default_factory=list)  # the channels that have become events
     named: bool = False  # whether the names that were given are in use already
     clock: tuple[Floats, Floats] | None = None  # its time stamps in seconds, and their samples
     cut: float | None = None  # the seconds of each trial, if blocks were cut

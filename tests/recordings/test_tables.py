@@ -245,6 +245,11 @@ def test_any_channel_or_column_can_be_the_trigger(opened):
         assert (rec.ch_names, rec.events) == (["C3"], [(100, "Port:4")])
 
 
+def test_a_trigger_may_hold_no_code_as_in_a_run_of_rest(opened):
+    rec = opened("a.csv", table("C3,Port", VALUES[0], 0 * ROWS), sfreq=10, trigger="Port")
+    assert (rec.ch_names, rec.events) == (["C3"], [])
+
+
 def test_two_columns_of_markers_are_kept_apart(opened):
     content = table("C3,label,Marker", VALUES[0], np.repeat([1, 2], 150), np.repeat([0, 1, 0], 100))
     assert opened("a.csv", content, sfreq=10).events == [(0, "1"), (100, "Marker:1"), (150, "2")]

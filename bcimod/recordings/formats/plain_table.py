@@ -67,6 +67,7 @@ def read(path: Path, given: Given) -> Recording:
         ]
     recording = assemble(path, data, sfreq, names, notes, unitless=[not unit for unit in units])
     recording._details.clock = clock
+    recording._details.triggers += [headings[column] for column in markers]
     recording._details.named = len(given.ch_names or ()) == len(headings)
     return recording
 

@@ -63,6 +63,7 @@ def assemble(
         [other[row] for row in rows] if other else (),
     )
     recording._details.unitless = [n for n, row in enumerate(rows) if unitless and unitless[row]]
+    recording._details.triggers = [name for name, _ in triggers]
     annotate(path, recording, notes, spans)
     coded = [
         note

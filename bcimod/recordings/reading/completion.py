@@ -102,7 +102,8 @@ def _leave_out(recording: Recording, rows: list[int]) -> None:
 def _take_trigger(recording: Recording, path: Path, wanted: str) -> None:
     """Turn a channel into events, unless the reader has done so."""
     names, length = recording.ch_names, recording.data.shape[1]
-    taken = any(key(event.rpartition(":")[0]) == key(wanted) for _, event in recording.events)
+    states = {event.rpartition(":")[0] for _, event in recording.events}  # as BCI2000 has them
+    taken = key(wanted) in map(key, [*recording._details.triggers, *states])
     if key(wanted) not in map(key, names) and (taken or is_trigger(wanted)):
         return
     (row,) = locate([wanted], names)
