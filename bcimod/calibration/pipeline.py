@@ -29,7 +29,9 @@ class ModelOptions(Options):
     """The options of every model, a starter included."""
 
     channels: tuple[str, ...] | None = option(
-        None, names, "The names of the channels to use. The default is all good EEG and MEG."
+        None,
+        names,
+        "The channels that may be used, by name. Calibration's default is all good EEG and MEG.",
     )
     block_window: float = option(
         1.0, number(0.01), "The seconds of signal from which each block's score is computed."

@@ -92,11 +92,13 @@ def _recording_rows(facts: _Facts) -> _Rows:
         rows.append(("Missing", f"{missing} samples, on one channel or more"))
     if names := facts["bad_channels"]:
         rows.append(("Bad channels", _wrapped(", ".join(names))))
-    if spans := [
-        (start / facts["sfreq"], stop / facts["sfreq"]) for start, stop in facts["bad_spans"]
-    ]:
-        times = listing([f"{start:.2f}-{stop:.2f}" for start, stop in spans], _MOST_SPANS)
-        rows.append(("Bad spans", _wrapped(f"{len(spans)}, in s: {times}")))
+    # A span of one sample marks a pause without length, such as the join of two epochs.
+    spans, sfreq = facts["bad_spans"], facts["sfreq"]
+    bad = [f"{start / sfreq:.2f}-{stop / sfreq:.2f}" for start, stop in spans if stop > start + 1]
+    joins = [f"{start / sfreq:.2f}" for start, stop in spans if stop == start + 1]
+    for label, times in (("Bad spans", bad), ("Joins", joins)):
+        if times:
+            rows.append((label, _wrapped(f"{len(times)}, in s: {listing(times, _MOST_SPANS)}")))
     events = list(facts["events"].items())
     width = len(str(max(facts["events"].values(), default=0)))
     lines = [f"{count:{width}} x {_one_line(name)}" for name, count in events[:_MOST_EVENT_NAMES]]

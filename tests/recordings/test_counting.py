@@ -260,6 +260,8 @@ def test_info_shows_what_is_marked(tmp_path):
     raw = mne.io.read_raw(save(tmp_path / "a.fif", RUN), verbose="error")
     raw.info["bads"] = RUN.ch_names[1:3]
     raw.annotations.append(10, 2.5, "bad chewing")
+    raw.annotations.append(20, 0, "boundary")
     raw.save(tmp_path / "b.fif", verbose="error")
     out = " ".join(command("info", tmp_path / "b.fif")[1].split())
     assert f"Bad channels {', '.join(RUN.ch_names[1:3])} Bad spans 1, in s: 10.00-12.50" in out
+    assert "Joins 1, in s: 20.00 Events" in out
