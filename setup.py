@@ -63,6 +63,7 @@ MINGW_FLAGS = [
     "-DNDEBUG",
     "-DMS_WIN64",  # pyconfig.h defines it for MSVC alone, and without it a size has 32 bits
     "-Wa,-muse-unaligned-vector-move",  # GCC cannot align the stack for AVX on 64-bit Windows
+    "--include=shim/ucrt_math.h",
 ]
 SANITIZER_FLAGS = [
     "-O1",

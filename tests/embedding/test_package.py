@@ -58,7 +58,9 @@ def test_the_dll_needs_no_python_and_exports_nothing_else():
 
     with pefile.PE(str(library_path())) as dll:
         needed = {entry.dll.decode().lower() for entry in dll.DIRECTORY_ENTRY_IMPORT}
+        imported = {each.name for entry in dll.DIRECTORY_ENTRY_IMPORT for each in entry.imports}
         exported = {symbol.name.decode() for symbol in dll.DIRECTORY_ENTRY_EXPORT.symbols}
+    assert imported >= {b"exp", b"log", b"pow"}  # MinGW's own depend on the thread's x87 settings
     assert "api-ms-win-crt-heap-l1-1-0.dll" in needed
     assert {name for name in needed if not re.fullmatch(WINDOWS_LIBRARIES, name)} == set()
     assert exported == PUBLIC
