@@ -15,6 +15,7 @@ from bcimod.bridge.launch import LocalServer
 from bcimod.bridge.service import Service
 from bcimod.bridge.store import Store
 from bcimod.recordings.simulation import simulate
+from tests.wine import WINE
 
 PATIENCE = 60  # seconds; only a failing test waits this long
 
@@ -54,6 +55,8 @@ def wait_for(condition):
 
 def kill(server):
     """`kill -9` a LocalServer."""
+    if WINE:  # it never frees the sockets of a process that is killed in the middle of a send
+        time.sleep(0.5)
     psutil.Process(server.pid).kill()
     server.close()
 

@@ -19,12 +19,14 @@ from bcimod.bridge.stopping import on_console_event
 from bcimod.errors import Notice
 from tests.bridge import crashes
 from tests.bridge.support import PATIENCE, blocks, kill, probe, restarted, until_trial, wait_for
+from tests.wine import skip_under_wine
 
 
 def connect(server, **options):
     return bcimod.Client(server.endpoint, timeout=PATIENCE, **options)
 
 
+@skip_under_wine("a process that is killed in the middle of a send keeps its port for good")
 def test_kills_at_random_moments(model_path, day2, tmp_path):
     before = model_path.read_bytes()
     tally = crashes.run(model_path, tmp_path, day2, kills=3, spacing=0.5, supervised=True)

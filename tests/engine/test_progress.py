@@ -12,6 +12,7 @@ import bcimod
 from bcimod import calibration
 from bcimod.calibration import progress
 from bcimod.recordings.simulation import simulate
+from tests.wine import WINE
 
 
 class Terminal(io.StringIO):
@@ -65,7 +66,9 @@ def test_otherwise_nothing_is_shown(monkeypatch, stream, delay, context):
 
 def test_blas_has_one_thread_during_calibration_and_its_own_number_after(monkeypatch):
     def threads():
-        return {pool["num_threads"] for pool in threadpool_info()}
+        # Wine's own OpenMP library reports the number of cores, whatever its limit.
+        pools = [pool for pool in threadpool_info() if not (WINE and pool["prefix"] == "vcomp")]
+        return {pool["num_threads"] for pool in pools}
 
     during = []
     with threadpool_limits(2):

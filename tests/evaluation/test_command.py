@@ -186,7 +186,10 @@ def test_processes_give_the_same_and_one_that_dies_is_reported(study, found):
     assert isinstance(result, Failure)
 
 
-@skip_under_wine("Dask waits forever for the coarse ticks of Windows' clock")
+imports_dask = skip_under_wine("importing Dask waits forever for a coarse tick of the clock")
+
+
+@imports_dask
 def test_a_cluster_gives_the_same(study, found):
     distributed = pytest.importorskip("distributed")
     loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -206,6 +209,7 @@ def test_a_cluster_gives_the_same(study, found):
     assert (spread["subjects"], spread["failures"]) == (found["subjects"][1:], found["failures"])
 
 
+@imports_dask
 def test_a_scheduler_that_does_not_answer(ann):
     dask = pytest.importorskip("dask")
     with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):

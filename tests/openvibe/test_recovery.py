@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import bcimod
 from bcimod.bridge.launch import LocalServer
+from tests.bridge.support import kill
 from tests.openvibe.host import Player, schedule
 from tests.openvibe.signals import coded, decode
 from tests.wine import skip_under_wine
@@ -46,11 +47,6 @@ def frozen(server):
         yield
     finally:
         process.resume()
-
-
-def kill(server):
-    psutil.Process(server.pid).kill()
-    server.close()
 
 
 def link(player):
