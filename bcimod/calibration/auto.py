@@ -10,6 +10,7 @@ import numpy as np
 
 from bcimod.calibration import prior, tangent
 from bcimod.calibration.epoching import MIN_WINDOW, Epoching, Span
+from bcimod.calibration.levels import RINGING_CELLS
 from bcimod.calibration.pipeline import BAND_SUMMARY, WINDOW_SUMMARY, FittedPipeline, folds
 from bcimod.calibration.session import MIN_TRIALS
 from bcimod.calibration.spatial import filter_bank, reject_by_variance, trial_covariances
@@ -33,7 +34,6 @@ CLASS_PRIOR = 30  # each of calibration's class means counts as this many trials
 CLASS_MEMORY = 200  # a class mean averages over at most this many trials of feedback
 WEIGHT_VARIANCE = 0.06  # of each weight before any feedback: how far labels may move it
 REST_SHARE = 0.25  # the weight of the rest before the cues, beside the class balance
-RINGING_CELLS = 18  # no rest is taken this early in a run, as in native/engine/references.pxd
 
 # Floors on the held-out estimates, so that a calibration at chance still gives a usable model.
 MIN_CORRELATION = 0.2  # between the held-out logits and those that the class means predict

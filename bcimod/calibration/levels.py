@@ -24,9 +24,10 @@ REPEAT_QUANTILE = 0.999  # of the lengths of runs of equal samples
 FLAT_FACTOR = 4  # times that length
 MIN_FLAT_RUN = 8  # samples
 
-BAND_OUTPUTS = 8  # of the band's filter in each cell, as in native/engine/band_check.pxd
-HUM_SHARE = 0.95  # if this much of a channel's level is hum, the level is that of the rest
-HUM_CELLS = 240  # the cells in which that is looked for
+# The outputs of the band's filter in each cell; the share of a channel's level that must be hum,
+# for the level to be that of the rest; and the cells for which filters may ring when a run starts.
+BAND_OUTPUTS, HUM_SHARE, RINGING_CELLS = _native.health_constants()
+HUM_CELLS = 240  # the cells in which hum is looked for
 
 
 @dataclass(frozen=True)

@@ -5,24 +5,25 @@ from libc.math cimport sqrt
 from native.classifier.model cimport LABEL, NOTHING, Classifier, centred, logits
 from native.classifier.recentring cimport without_drift
 from native.engine.algebra cimport argmax, dot
-from native.engine.band_check cimport FIRST_CELLS, OUTPUTS_PER_CELL, RECENT_CELLS, BandCheck
+from native.engine.band_check cimport FIRST_CELLS, BandCheck
 from native.engine.cues cimport MAX_OPEN, Cues, end_of
-from native.engine.health cimport UNITS, Health, channel_flags
+from native.engine.faults cimport UNITS, Faults
+from native.engine.health cimport Health, channel_flags
 from native.engine.hum cimport share_without_hum
 from native.engine.level_meter cimport METER_CELLS, lower_median
 from native.engine.normaliser cimport normalise
 from native.engine.parts cimport Decoder
 from native.engine.ring cimport latest
 from native.engine.types cimport FLAG_DEGRADED, MAX_CLASSES
-from native.kernels.table cimport ARTIFACT_RATIO
+from native.kernels.table cimport ARTIFACT_RATIO, OUTPUTS_PER_CELL, RECENT_CELLS
 from native.pipelines.pipeline cimport Features
 
 
-cdef str last_fault(const Health* h, int64_t c):
+cdef str last_fault(const Faults* f, int64_t c):
     """The kind of channel `c`'s latest fault. An excluded channel keeps the one that led to it."""
     cdef int kind, last = 0
     for kind in range(UNITS):
-        if h.channel_fault_end[kind * h.channels + c] > h.channel_fault_end[last * h.channels + c]:
+        if f.channel_end[kind * f.channels + c] > f.channel_end[last * f.channels + c]:
             last = kind
     return dict(CHANNEL_FLAGS)[1 << last]
 
@@ -44,9 +45,11 @@ def channel_faults(Engine engine not None):
             continue
         if not flags & FLAG_DEGRADED:
             phase = "present"
+        elif h.exclusion.clean_cells[c] * h.cell > engine.decoder.sfreq:
+            phase = "recovering"
         else:
-            phase = "recovering" if h.clean_cells[c] * h.cell > engine.decoder.sfreq else "excluded"
-        faults.append((c, last_fault(h, c), phase))
+            phase = "excluded"
+        faults.append((c, last_fault(&h.faults, c), phase))
     return faults
 
 
@@ -58,8 +61,8 @@ cdef inline double step_amplitude(const Health* h, int64_t c) noexcept:
 
 cdef double band_amplitude(const BandCheck* b, int64_t c) noexcept:
     """From the median of an even sample of the recent cells, which is quick to sort."""
-    cdef int64_t stride = RECENT_CELLS // METER_CELLS * b.channels
-    cdef double energy = lower_median(b.recent + c, METER_CELLS, stride) / OUTPUTS_PER_CELL
+    cdef int64_t stride = RECENT_CELLS // METER_CELLS * b.filter.width
+    cdef double energy = lower_median(b.filter.recent + c, METER_CELLS, stride) / OUTPUTS_PER_CELL
     return sqrt(energy / b.level[c] if b.level != NULL and b.level[c] > 0 else energy)
 
 
@@ -86,7 +89,7 @@ def is_hum(Engine engine not None, int64_t channel):
     cdef Health* h = &engine.decoder.health
     if not (h.hum.filtered and 0 <= channel < h.channels):
         return False
-    return share_without_hum(&h.hum, latest(&h.band.samples, h.cell) + channel, h.screen.width) < 1
+    return share_without_hum(&h.hum, &h.band.filter, channel) < 1
 
 
 def is_blank(Engine engine not None):

@@ -5,13 +5,17 @@ from libc.math cimport isfinite
 from libc.stdint cimport int64_t
 
 from native.engine.band_check cimport DESIGN_ROWS, band_filter_length, design_band_filter
+from native.engine.hum cimport HUM_SHARE
+from native.engine.references cimport RINGING_CELLS
 from native.engine.standalone cimport (
     checked_burg, checked_cmac_step, checked_pmean_step, checked_sherman_morrison, cmac_work,
     sherman_morrison_work,
 )
 from native.engine.types cimport ERROR_ISA, ERROR_SIZE, OK, Status
 from native.kernels.bins cimport MAX_BINS, MAX_POINTS, bin_table, bin_table_size, count_bins
-from native.kernels.table cimport Bins, Kernels, Rates, Rolling, burg_work, choose_kernels
+from native.kernels.table cimport (
+    OUTPUTS_PER_CELL, Bins, Kernels, Rates, Rolling, burg_work, choose_kernels, spectrum_work
+)
 
 
 cdef Kernels table
@@ -226,6 +230,11 @@ Vos (2013). A fast implementation of Burg's method.
     return a, variance
 
 
+def health_constants():
+    """What calibration shares with the engine: OUTPUTS_PER_CELL, HUM_SHARE and RINGING_CELLS."""
+    return <int64_t>OUTPUTS_PER_CELL, HUM_SHARE, <int64_t>RINGING_CELLS
+
+
 def band_check_taps(double sfreq, int64_t cell, double top):
     """The FIR filter with which the engine looks for artifacts in a band that ends at `top` Hz."""
     cdef int64_t length = band_filter_length(cell)
@@ -295,7 +304,7 @@ Burg (1975). Maximum entropy spectral analysis. PhD thesis, Stanford University.
         raise Error(f"evaluations must be from 1 to {MAX_POINTS}, not {evaluations}")
     cdef Bins bins = Bins(extent(a, 1) - 1, bin_count(sfreq, first, last, width), evaluations, NULL)
     power = empty(channels, bins.count)
-    cdef double* work = work_space(bin_table_size(&bins) + burg_work(0, bins.order))
+    cdef double* work = work_space(bin_table_size(&bins) + spectrum_work(&bins))
     bin_table(&bins, first / sfreq, width / sfreq, work)
     bins.table = work
     table.ar_spectrum(

@@ -12,9 +12,9 @@ from native.engine.control cimport forget_trial, learn_scale, step_control, writ
 from native.engine.cues cimport (
     NO_CUE, CuedTrial, check_events, class_of, close_trial, end_of, recent_trial, record_trial
 )
-from native.engine.health cimport (
-    artifact_ends_at, check_signal, excluded_since, faults_since, is_mostly_dropout
-)
+from native.engine.exclusion cimport excluded_since
+from native.engine.faults cimport Faults, faults_since, is_mostly_dropout
+from native.engine.health cimport artifact_ends_at, check_signal
 from native.engine.learning cimport give_cues_as_feedback, learn_from_hop, learn_from_trial
 from native.engine.parts cimport Decoder
 from native.engine.references cimport find_reference
@@ -31,15 +31,16 @@ cdef inline void _end_trial(Decoder* d, TrialResult* trial) noexcept nogil:
     """Write the decision on the oldest open trial to `trial`, and only then learn from it."""
     cdef int64_t i, start = d.position - d.trial_span
     cdef CuedTrial cued = close_trial(&d.cues)
+    cdef const Faults* faults = &d.health.faults
     cdef const double* x
     record_trial(&d.history, cued)
     d.unlabelled += d.supervised
     trial.id = cued.id
     trial.sample = d.position - 1
-    trial.decision.ok = start >= 0 and faults_since(&d.health, start) == 0
+    trial.decision.ok = start >= 0 and faults_since(faults, start) == 0
     d.next_trial = cued.id + 1
     d.trial_ended_at = d.position
-    if start < 0 or d.features.needs_reference or is_mostly_dropout(&d.health, start, d.position):
+    if start < 0 or d.features.needs_reference or is_mostly_dropout(faults, start, d.position):
         trial.decision.ok = False
         set_neutral(d.classifier.classes, &trial.decision)
         return
@@ -104,7 +105,7 @@ cdef inline int64_t _advance(
     check_signal(&d.health, &d.loader.kernels, frames, d.position, count)
     d.features.pipeline.feed(&d.features, &d.loader.kernels, frames, count)
     d.position += count
-    d.features.estimated = excluded_since(&d.health, d.position - d.trial_span)
+    d.features.estimated = excluded_since(&d.health.exclusion, d.position - d.trial_span)
     if artifact_ends_at(&d.health, d.position) and d.features.pipeline.damp != NULL:
         d.features.pipeline.damp(&d.features)
     if d.features.provisional and d.position == d.health.cell_end - d.health.cell:
@@ -128,9 +129,9 @@ cdef inline void _report(Decoder* d, int64_t count, Result* result) noexcept nog
     """Write the flags, decision and control signal of the `count` samples just processed."""
     cdef bint usable = block_window_is_usable(d)
     d.reported_from = d.position - max(d.block_span, count)
-    result.flags = faults_since(&d.health, d.reported_from)
+    result.flags = faults_since(&d.health.faults, d.reported_from)
     result.decision.ok = result.flags == 0
-    if d.health.repair.count > 0:
+    if d.health.exclusion.repair.count > 0:
         result.flags |= FLAG_DEGRADED
     if d.classifier.late:
         result.flags |= FLAG_LATE

@@ -3,47 +3,40 @@
 Time is divided into cells of an eighth of a second, so that the size of the host's blocks does not
 matter, and a fault marks its whole cell. A step is the difference between successive samples, and a
 cell's energy is the sum of its squared steps. Every threshold is relative to the channel's own
-level. Nothing here is stored: each run starts from the levels of calibration. band_check.pxd looks
-for artifacts in the decoder's band too, and hum.pxd tells them from mains hum. A starter, which has
-no calibration, gets its levels from level_meter.pxd.
+level. Nothing here is stored: each run starts from the levels of calibration.
+
+This file judges each cell. band_check.pxd looks for artifacts in the decoder's band too, and
+hum.pxd tells them from mains hum. The verdicts go to faults.pxd and exclusion.pxd. A starter, which
+has no calibration, gets its levels from level_meter.pxd.
 """
 
 from libc.math cimport NAN, exp, isfinite, log
 from libc.stdint cimport INT32_MIN, int64_t, uint32_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from native.engine.band_check cimport (
-    BandCheck, bind_band, check_band, close_band_cell, note_fault, prepare_band, restart_band
+    BandCheck, bind_band, check_band, close_band_cell, find_outgrown, note_fault, prepare_band,
+    restart_band,
+)
+from native.engine.exclusion cimport (
+    LOUD_CELLS, Exclusion, bind_exclusion, count_clean_cell, count_faulty_cell, exclusion_changed,
+    is_counting, restart_exclusion,
+)
+from native.engine.faults cimport (
+    ARTIFACT, FLAT, NO_FAULT, NONFINITE, UNITS, Faults, bind_faults, channel_faults_since,
+    record_dropout, record_fault, restart_faults, undo_provisional_faults,
 )
 from native.engine.hum cimport Hum, bind_hum, prepare_hum, share_without_hum
 from native.engine.level_meter cimport LevelMeter, bind_meter, measure_cell, restart_meter
-from native.engine.loader cimport Loader, allocate, allocate_integers, bounded, integer
-from native.engine.repair cimport Repair, bind_repair, plan_repair, repair
-from native.engine.ring cimport latest
-from native.engine.types cimport FLAG_DEGRADED, FLAG_UNITS
+from native.engine.loader cimport Loader, allocate, bounded, integer
+from native.engine.repair cimport repair
+from native.engine.types cimport FLAG_DEGRADED
 from native.kernels.constants cimport MAX_VARIANCE, MIN_VARIANCE
 from native.kernels.table cimport ARTIFACT_RATIO, FAULT, LOW_ENERGY, Kernels, Screen, padded
 
 
 cdef enum:
-    # Kinds of fault. The flag of each is 1 << kind.
-    NONFINITE = 0
-    FLAT = 1
-    ARTIFACT = 2
-    UNITS = 3
-    NO_FAULT = 4
-
-
-cdef enum:
-    SETTLING_CELLS = 2  # a fault still counts for this long, while the filters recover
     WRONG_UNITS_CELLS = 4  # a wrong level in most channels for this long means wrong units
-    DEAD_CELLS = 16  # a channel that is flat or not finite for this long is excluded
-    RECOVERY_CELLS = 40  # a channel with no fault for this long is healthy again
-    LOUD_CELLS = 80  # a channel loud for this long is excluded, unless the others are loud too
-    UNSTABLE_CELLS = 240  # a channel whose faults keep coming for this long is excluded
-
-
-cdef enum:
     LEVEL_RANGE = 100000  # power this many times over or under calibration's is not drift
 
 
@@ -51,33 +44,16 @@ cdef struct Health:
     Screen screen
     BandCheck band
     Hum hum
-    Repair repair
     LevelMeter meter
+    Faults faults
+    Exclusion exclusion
     int64_t channels
     int64_t cell  # its length in samples
     int64_t cell_end  # the sample at which the present cell ends
     const double* level  # each channel's typical squared step in calibration
     double* not_hum  # the share of each channel's energy in this cell that is not hum
     int found  # what the `screen` kernel has found in this cell so far
-    int64_t fault_end[NO_FAULT]  # for each kind of fault, the end of the last cell that had it
-    int64_t* channel_fault_end  # the same as kinds x channels, for the kinds before UNITS
-    # Those two as they were before this cell, if `provisional` faults have been recorded in it.
-    bint provisional
-    int64_t earlier_fault_end[NO_FAULT]
-    int64_t* earlier_channel_fault_end
     int64_t damp_at  # the end of the last cell that may have set the pipeline's filters ringing
-    int64_t dropout_start  # the last stretch in which no channel was usable
-    int64_t dropout_end
-
-    # Each channel's history.
-    int64_t* faulty_cells  # cells in a row with a fault
-    int64_t* clean_cells  # cells in a row without one
-    int64_t* unstable_cells  # cells since the first fault that it has not recovered from
-    int64_t* excluded  # whether it is being estimated from the others
-
-    int64_t changed_at  # the sample at which the excluded channels last changed
-    int64_t excluded_before  # and how many there were until then
-
     bint recent_faults  # whether a count is running, so that even a clean cell must be checked
     int64_t wrong_units  # cells in a row in which most channels were outside LEVEL_RANGE
     double gain  # the amplitude as a multiple of calibration's, when the units are wrong
@@ -99,16 +75,11 @@ cdef inline void bind_health(Health* h, Loader* loader, int64_t channels) noexce
     h.screen.floor = allocate(loader, width)
     h.screen.run = allocate(loader, width)
     h.screen.longest = allocate(loader, width)
-    h.channel_fault_end = allocate_integers(loader, UNITS * channels)
-    h.earlier_channel_fault_end = allocate_integers(loader, UNITS * channels)
     h.not_hum = allocate(loader, channels)
-    h.faulty_cells = allocate_integers(loader, channels)
-    h.clean_cells = allocate_integers(loader, channels)
-    h.unstable_cells = allocate_integers(loader, channels)
-    h.excluded = allocate_integers(loader, channels)
     bind_band(&h.band, loader, channels, h.cell)
     bind_hum(&h.hum, loader, h.cell)
-    bind_repair(&h.repair, loader, channels)
+    bind_faults(&h.faults, loader, channels, h.cell)
+    bind_exclusion(&h.exclusion, loader, channels)
 
 
 cdef inline void prepare_health(Health* h, double sfreq) noexcept nogil:
@@ -134,19 +105,14 @@ cdef inline void restart_health(Health* h) noexcept nogil:
         if h.hum.filtered:
             h.screen.ceiling[c] *= LEVEL_RANGE  # until the first cell has shown if there is hum
         h.screen.energy[c] = h.screen.run[c] = h.screen.longest[c] = 0
-    for c in range(UNITS * h.channels):
-        h.channel_fault_end[c] = INT32_MIN
-    for c in range(NO_FAULT):
-        h.fault_end[c] = INT32_MIN
-    memset(h.faulty_cells, 0, h.channels * sizeof(int64_t))
-    memset(h.unstable_cells, 0, h.channels * sizeof(int64_t))
-    memset(h.excluded, 0, h.channels * sizeof(int64_t))
     restart_band(&h.band)
-    h.dropout_start = h.dropout_end = h.damp_at = h.changed_at = INT32_MIN
+    restart_faults(&h.faults)
+    restart_exclusion(&h.exclusion)
+    h.damp_at = INT32_MIN
     h.cell_end = h.cell
-    h.repair.count = h.wrong_units = 0
     h.found = 0
-    h.recent_faults = h.provisional = False
+    h.wrong_units = 0
+    h.recent_faults = False
 
 
 cdef inline int _step_fault(const Health* h, int64_t c, bint cell_complete) noexcept nogil:
@@ -165,45 +131,22 @@ cdef inline int _fault_kind(const Health* h, int64_t c, bint cell_complete) noex
     return ARTIFACT if kind == NO_FAULT and h.band.loud[c] else kind
 
 
-cdef inline void _record_dropout(Health* h) noexcept nogil:
-    """Record that no channel is usable in this cell, extending the last dropout if it adjoins."""
-    if h.dropout_end < h.cell_end - h.cell:
-        h.dropout_start = h.cell_end - h.cell
-    h.dropout_end = h.cell_end
-
-
-cdef inline void _undo_provisional_faults(Health* h, bint cell_complete) noexcept nogil:
-    """Go back to the records from before this cell, or keep a copy of them to go back to.
-
-    Part of a cell can show another kind of fault than the whole: a channel jumps to its rail before
-    it is seen to be flat. Where the host's blocks ended must leave no trace.
-    """
-    cdef size_t size = UNITS * h.channels * sizeof(int64_t)
-    if h.provisional:
-        memcpy(h.fault_end, h.earlier_fault_end, NO_FAULT * sizeof(int64_t))
-        memcpy(h.channel_fault_end, h.earlier_channel_fault_end, size)
-    elif not cell_complete:
-        memcpy(h.earlier_fault_end, h.fault_end, NO_FAULT * sizeof(int64_t))
-        memcpy(h.earlier_channel_fault_end, h.channel_fault_end, size)
-    h.provisional = not cell_complete
-
-
 cdef inline bint _record_faults(Health* h, bint cell_complete) noexcept nogil:
     """Record the faults of this cell so far. Returns whether any channel in use is free of them."""
     cdef bint usable = False
     cdef int64_t c
     cdef int kind
-    _undo_provisional_faults(h, cell_complete)
+    undo_provisional_faults(&h.faults, cell_complete)
     for c in range(h.channels):
-        if h.excluded[c]:
+        if h.exclusion.excluded[c]:
             continue
         kind = _fault_kind(h, c, cell_complete)
         if kind == NO_FAULT:
             usable = True
         else:
-            h.fault_end[kind] = h.channel_fault_end[kind * h.channels + c] = h.cell_end
+            record_fault(&h.faults, kind, c, h.cell_end)
     if not usable:
-        _record_dropout(h)
+        record_dropout(&h.faults, h.cell_end)
     return usable
 
 
@@ -213,7 +156,6 @@ cdef inline double _relative_power(const Health* h, int64_t c) noexcept nogil:
 
 cdef inline void _allow_for_hum(Health* h, bint first_cell) noexcept nogil:
     """Write `h.not_hum`, and raise the ceiling of each channel whose steps are nearly all hum."""
-    cdef const double* samples = latest(&h.band.samples, h.cell)
     cdef double energy, limit
     cdef int64_t c
     for c in range(h.channels):
@@ -221,7 +163,7 @@ cdef inline void _allow_for_hum(Health* h, bint first_cell) noexcept nogil:
         limit = min(h.screen.ceiling[c], ARTIFACT_RATIO * h.level[c] * h.cell)
         h.not_hum[c] = 1
         if h.hum.filtered and isfinite(energy) and (first_cell or energy > limit):
-            h.not_hum[c] = share_without_hum(&h.hum, samples + c, h.screen.width)
+            h.not_hum[c] = share_without_hum(&h.hum, &h.band.filter, c)
         if h.not_hum[c] < 1 and (first_cell or energy > h.screen.ceiling[c]):
             h.screen.ceiling[c] = max(h.screen.ceiling[c], ARTIFACT_RATIO * energy)
 
@@ -239,8 +181,10 @@ cdef inline bint _judge_cell(Health* h) noexcept nogil:
         for c in range(h.channels):
             h.screen.ceiling[c] /= LEVEL_RANGE
         _allow_for_hum(h, True)
+    if h.hum.filtered:  # then hum can raise a ceiling, and hide a loud channel's steps
+        find_outgrown(&h.band, h.exclusion.unstable_cells)
     usable = _record_faults(h, True)
-    if h.fault_end[ARTIFACT] == h.cell_end:
+    if h.faults.end[ARTIFACT] == h.cell_end:
         h.damp_at = h.cell_end
     for c in range(h.channels):
         kind = _step_fault(h, c, True)
@@ -271,9 +215,9 @@ cdef inline double _check_units(Health* h) noexcept nogil:
     h.wrong_units = h.wrong_units + 1 if 2 * max(under, over) > h.channels else 0
     # Wrong units are flagged at once if they have been there since the run began.
     if h.wrong_units >= WRONG_UNITS_CELLS or h.wrong_units * h.cell == h.cell_end:
-        h.fault_end[UNITS] = h.cell_end
+        h.faults.end[UNITS] = h.cell_end
         h.gain = exp(logs / 2)
-        _record_dropout(h)
+        record_dropout(&h.faults, h.cell_end)
     return exp(logs)
 
 
@@ -281,32 +225,22 @@ cdef inline bint _update_channel(
     Health* h, int64_t c, bint others_work, double typical
 ) noexcept nogil:
     """Add this cell to the history of channel `c`. Returns whether it should be excluded."""
+    cdef Exclusion* e = &h.exclusion
     cdef int kind = _fault_kind(h, c, True)
-    cdef bint outlier = _relative_power(h, c) > ARTIFACT_RATIO * typical
+    cdef bint outgrown = h.band.outgrown[c] != 0
+    cdef bint outlier = outgrown or _relative_power(h, c) > ARTIFACT_RATIO * typical
     if kind == NO_FAULT:
-        h.faulty_cells[c] = 0
-        h.clean_cells[c] += 1
-        if h.unstable_cells[c] > 0:
-            h.unstable_cells[c] += 1
-            if h.clean_cells[c] >= RECOVERY_CELLS:
-                h.unstable_cells[c] = 0
-        return h.excluded[c] and h.unstable_cells[c] > 0
-    if kind == ARTIFACT and h.faulty_cells[c] >= LOUD_CELLS and not outlier:
+        return count_clean_cell(e, c)
+    if kind == ARTIFACT and e.faulty_cells[c] >= LOUD_CELLS and not outlier:
         # The other channels have become loud too, so this is drift: accept the new level.
         h.screen.ceiling[c] = ARTIFACT_RATIO * h.screen.energy[c]
-        return h.excluded[c]
-    h.faulty_cells[c] += others_work or kind == ARTIFACT
-    if kind != ARTIFACT or (outlier and h.excluded[c]):
+        return e.excluded[c]
+    if kind != ARTIFACT or (outlier and e.excluded[c]):
         h.screen.energy[c] = NAN  # so that the ceiling stays where it is
-    if not others_work:
-        return h.excluded[c]  # all channels have a fault, so it is not counted against this one
-    h.clean_cells[c] = 0
-    h.unstable_cells[c] += 1
-    if h.excluded[c] or h.unstable_cells[c] >= UNSTABLE_CELLS:
+    if count_faulty_cell(e, c, kind == ARTIFACT, outlier, others_work):
         return True
-    if kind == ARTIFACT:
-        return outlier and h.faulty_cells[c] >= LOUD_CELLS
-    return h.faulty_cells[c] >= DEAD_CELLS
+    # The energy in the band varies too much for its loud cells to come all in a row.
+    return outgrown and others_work and e.unstable_cells[c] >= LOUD_CELLS
 
 
 cdef inline void _check_cell(Health* h) noexcept nogil:
@@ -320,15 +254,14 @@ cdef inline void _check_cell(Health* h) noexcept nogil:
             h.screen.energy[c] = NAN
             continue
         excluded = _update_channel(h, c, others_work, typical)
-        changed |= excluded != h.excluded[c]
-        h.excluded[c] = excluded
-        h.recent_faults |= h.faulty_cells[c] > 0 or h.unstable_cells[c] > 0
+        changed |= excluded != h.exclusion.excluded[c]
+        h.exclusion.excluded[c] = excluded
+        h.recent_faults |= is_counting(&h.exclusion, c)
     for c in range(h.channels, h.screen.width):
         h.screen.energy[c] = h.screen.energy[h.channels - 1]
         h.screen.ceiling[c] = h.screen.ceiling[h.channels - 1]
     if changed:
-        h.changed_at, h.excluded_before = h.cell_end, h.repair.count
-        plan_repair(&h.repair, h.excluded)
+        exclusion_changed(&h.exclusion, h.cell_end)
 
 
 cdef inline void _follow_meter(Health* h) noexcept nogil:
@@ -350,17 +283,17 @@ cdef inline void check_signal(
         memcpy(h.screen.previous, frames, h.screen.width * sizeof(double))
     check_band(&h.band, kernels, frames, count, position, h.cell_end - h.cell)
     h.found = kernels.screen(&h.screen, frames, count) | (FAULT if h.band.any_loud else 0)
-    if h.repair.count > 0:
-        repair(&h.repair, kernels, frames, count)
+    if h.exclusion.repair.count > 0:
+        repair(&h.exclusion.repair, kernels, frames, count)
     if position + count < h.cell_end:
         if h.found & FAULT:
             _record_faults(h, False)
         return
     if h.meter.stored != NULL:
-        measure_cell(&h.meter, &h.screen, &h.band, &h.hum, h.excluded, h.cell_end)
+        measure_cell(&h.meter, &h.screen, &h.band, &h.hum, h.exclusion.excluded, h.cell_end)
     if h.found & (FAULT | LOW_ENERGY) or h.recent_faults or h.cell_end == h.cell:
         _check_cell(h)
-    close_band_cell(&h.band)
+    close_band_cell(&h.band, kernels)
     kernels.close_cell(&h.screen)
     if h.meter.measuring:
         _follow_meter(h)
@@ -371,31 +304,6 @@ cdef inline bint artifact_ends_at(const Health* h, int64_t position) noexcept no
     return h.damp_at == position
 
 
-cdef inline int64_t excluded_since(const Health* h, int64_t sample) noexcept nogil:
-    """How many channels are excluded, or were until a change after `sample`, if that is more."""
-    return max(h.repair.count, h.excluded_before) if h.changed_at > sample else h.repair.count
-
-
-cdef inline uint32_t faults_since(const Health* h, int64_t sample) noexcept nogil:
-    """The flags of the faults that may have touched the signal from `sample` on."""
-    cdef uint32_t flags = 0
-    cdef int kind
-    for kind in range(NO_FAULT):
-        if h.fault_end[kind] > sample - SETTLING_CELLS * h.cell:
-            flags |= 1U << kind
-    # Wrong units raise the other faults too, so only the cause is reported.
-    return <uint32_t>FLAG_UNITS if flags & FLAG_UNITS else flags
-
-
 cdef inline uint32_t channel_flags(const Health* h, int64_t c, int64_t sample) noexcept nogil:
-    cdef uint32_t flags = FLAG_DEGRADED if h.excluded[c] else 0
-    cdef int kind
-    for kind in range(UNITS):
-        if h.channel_fault_end[kind * h.channels + c] > sample - SETTLING_CELLS * h.cell:
-            flags |= 1U << kind
-    return flags
-
-
-cdef inline bint is_mostly_dropout(const Health* h, int64_t start, int64_t end) noexcept nogil:
-    """Whether the last dropout covers more than half of the samples from `start` to `end`."""
-    return 2 * (min(end, h.dropout_end) - max(start, h.dropout_start)) > end - start
+    cdef uint32_t flags = FLAG_DEGRADED if h.exclusion.excluded[c] else 0
+    return flags | channel_faults_since(&h.faults, c, sample)

@@ -9,6 +9,7 @@ from libc.stdint cimport int64_t
 
 from native.engine.algebra cimport dot
 from native.engine.loader cimport Loader, allocate, integer
+from native.kernels.table cimport Band
 
 
 cdef extern from *:
@@ -110,16 +111,19 @@ cdef inline void prepare_hum(Hum* hum, double sfreq) noexcept nogil:
         add_hum(&hum.bases[m], mains_frequency(m), sfreq, HARMONICS, NULL)
 
 
-cdef inline double share_without_hum(Hum* hum, const double* samples, int64_t width) noexcept nogil:
-    """The share of a channel's squared steps that is not hum, or 1 unless nearly all of it is.
+cdef inline double share_without_hum(Hum* hum, const Band* band, int64_t c) noexcept nogil:
+    """The share of channel `c`'s squared steps that is not hum, or 1 unless nearly all of it is.
 
-    `samples` are those of one cell, `width` apart.
+    The steps are those of the last cell's worth of samples that `band` has kept.
     """
-    cdef int64_t m, t, length = hum.bases[0].length
+    cdef const double* samples = band.samples + c
+    cdef int64_t m, t, row, before, length = hum.bases[0].length
     cdef double whole, rest
     for m in range(MAINS_COUNT):
+        row = (band.head + band.length - band.cell) % band.length
         for t in range(length):
-            hum.steps[t] = samples[(t + 1) * width] - samples[t * width]
+            before, row = row, row + 1 if row + 1 < band.length else 0
+            hum.steps[t] = samples[row * band.width] - samples[before * band.width]
         whole = dot(hum.steps, hum.steps, length)
         remove_projection(&hum.bases[m], hum.steps)
         rest = dot(hum.steps, hum.steps, length)

@@ -19,7 +19,7 @@ cdef inline void _follow_drift(
 ) noexcept nogil:
     """Let the normaliser and the pipeline learn from the window just decided, without a label."""
     if d.health.meter.measuring:
-        store_levels(&d.health.meter, d.health.excluded)
+        store_levels(&d.health.meter, d.health.exclusion.excluded)
     update_baseline(&d.normaliser, &d.loader.kernels, short_window)
     update_drift(&d.classifier, x, d.hop_weight if short_window else 1)
     if d.features.pipeline.learn != NULL:

@@ -11,7 +11,6 @@ from libc.stdint cimport int64_t
 from native.engine.band_check cimport BandCheck, forget_band_level
 from native.engine.hum cimport Hum, share_without_hum
 from native.engine.loader cimport Loader, allocate, allocate_integers, bounded, length_of
-from native.engine.ring cimport latest
 from native.kernels.constants cimport MAX_VARIANCE, MIN_VARIANCE
 from native.kernels.table cimport ARTIFACT_RATIO, Screen
 
@@ -110,15 +109,14 @@ cdef inline void measure_cell(
 
     When a level jumps, the check in the band must find its own level again too.
     """
-    cdef const double* samples = latest(&band.samples, band.cell)
     cdef double power, share, median
     cdef int64_t c
     for c in range(m.channels):
-        power = screen.energy[c] / band.cell
+        power = screen.energy[c] / band.filter.cell
         if not (m.following[c] or excluded[c]):
             m.measured[c] = 0
         elif screen.longest[c] < screen.flat_run and MIN_VARIANCE < power < MAX_VARIANCE:
-            share = share_without_hum(hum, samples + c, screen.width) if hum.filtered else 1
+            share = share_without_hum(hum, &band.filter, c) if hum.filtered else 1
             m.hum[c] = (1 - share) * power
             median = _enter(m, c, max(share * power, MIN_VARIANCE))
             if m.following[c] or _was_mended(m, c, median, excluded):

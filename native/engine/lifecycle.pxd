@@ -65,7 +65,7 @@ cdef inline void _bind(void* part, Loader* loader) noexcept nogil:
     bind_cues(&d.cues, loader, d.classifier.classes)
     bind_control(&d.control, loader, d.classifier.classes, d.sfreq, d.score_scale)
     bind_health(&d.health, loader, d.channels)
-    d.features.excluded = d.health.excluded
+    d.features.excluded = d.health.exclusion.excluded
     bind_features(&d.features, &d.classifier, loader, d.channels)
     bind_normaliser(&d.normaliser, loader, d.features.size, d.classifier.size)
     bind_waiting(&d.waiting, loader, &d.classifier)

@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int64_t
 
+from native.engine.faults cimport SETTLING_CELLS, faults_since
 from native.engine.features cimport keep_rest, take_reference
-from native.engine.health cimport SETTLING_CELLS, faults_since
 from native.engine.level_meter cimport has_hum
 from native.engine.parts cimport Decoder
 
@@ -21,7 +21,7 @@ cdef inline void note_rest(Decoder* d, int64_t ago) noexcept nogil:
         return
     if start < RINGING_CELLS * d.health.cell:
         return
-    if start >= d.trial_ended_at and faults_since(&d.health, start) == 0:
+    if start >= d.trial_ended_at and faults_since(&d.health.faults, start) == 0:
         keep_rest(&d.features, &d.classifier, ago)
 
 
@@ -36,6 +36,6 @@ cdef inline void find_reference(Decoder* d) noexcept nogil:
         d.features.needs_reference = True
         settling = <int64_t>RINGING_CELLS if has_hum(&d.health.meter) else <int64_t>SETTLING_CELLS
         d.reference_ended_at = d.position + settling * d.health.cell
-    if start >= d.reference_ended_at and faults_since(&d.health, start) == 0:
+    if start >= d.reference_ended_at and faults_since(&d.health.faults, start) == 0:
         take_reference(&d.features, &d.classifier)
         d.reference_ended_at = d.position

@@ -4,8 +4,8 @@ from libc.stdint cimport int64_t
 
 from native.classifier.model cimport decide, logits
 from native.classifier.recentring cimport without_drift
+from native.engine.faults cimport faults_since
 from native.engine.features cimport extract
-from native.engine.health cimport faults_since
 from native.engine.normaliser cimport normalise
 from native.engine.parts cimport Decoder
 from native.engine.types cimport Decision
@@ -37,4 +37,4 @@ cdef inline const double* classify_window(
 
 cdef inline bint block_window_is_usable(const Decoder* d) noexcept nogil:
     cdef int64_t start = d.position - d.block_span
-    return start >= 0 and faults_since(&d.health, start) == 0 and not d.features.needs_reference
+    return start >= 0 and not (faults_since(&d.health.faults, start) or d.features.needs_reference)

@@ -13,8 +13,8 @@ from native.kernels.constants cimport TINY
 from native.kernels.frames cimport gather_lanes
 from native.kernels.table cimport PAD
 from native.shim.vec cimport (
-    LANES, REGISTERS, add, all_le, div, fma, fnma, if_le, larger, mul, smaller, splat, store,
-    store_upto, sub, vec,
+    LANES, REGISTERS, add, all_le, div, fma, fnma, if_le, larger, load, mul, smaller, splat, sub,
+    vec,
 )
 
 
@@ -31,16 +31,54 @@ cdef extern from *:
 cdef enum:
     LAGS = REGISTERS // 2  # summed in one pass beside lag 0, each in a register of its own
     STEP = 4  # samples that are taken together, so that one load serves several products
+    # Each step of a recursion waits for the last, so this many vectors of channels are fitted side
+    # by side. Callers give `fit` the number as a literal, for which the compiler unrolls the loops.
+    FITS = 2
 
 
-cdef inline vec* as_vectors(double* work) noexcept nogil:
+cdef struct Signal:
+    const double* values
+    int64_t channels
+    int64_t count  # of samples
+    int64_t width  # of a frame, whose channels lose their means; 0 if each channel is a row
+
+
+cdef struct Term:
+    # Element i of each array that a fit keeps. The work space begins with order + 2 of these.
+    vec a[FITS]  # the coefficient
+    vec g[FITS]  # see `_from_products`
+    vec edge[FITS]
+    vec start[FITS]  # the sample that is i after the first
+    vec end[FITS]  # and the one that is i before the last
+
+
+cdef inline Term* as_terms(double* work) noexcept nogil:
     """The first aligned place in a work space."""
-    return <vec*>(work + (PAD - <uintptr_t>work // sizeof(double) % PAD) % PAD)
+    return <Term*>(work + (PAD - <uintptr_t>work // sizeof(double) % PAD) % PAD)
 
 
-cdef inline vec* signal_in(vec* work, int64_t order) noexcept nogil:
-    """Where `fit` wants the signal. The coefficients come back at the start of `work`."""
-    return work + 3 * (order + 2) + 2 * LAGS
+cdef inline vec* after_terms(Term* terms, int64_t order) noexcept nogil:
+    """The rest of the work space, which is free between calls of `fit`."""
+    return <vec*>(terms + order + 2)
+
+
+cdef inline void _read(const Signal* s, int64_t first, vec* x) noexcept nogil:
+    """Write the samples of the LANES channels from `first` on to `x`."""
+    cdef int64_t starts[LANES]
+    cdef int64_t t, lane, count = s.count, width = s.width
+    cdef const double* frames = s.values + first
+    cdef vec mean = splat(0)
+    if width == 0:
+        for lane in range(LANES):
+            starts[lane] = min(first + lane, s.channels - 1) * count * 8
+        gather_lanes(<const char*>s.values, False, starts, 8, count, <double*>x, LANES)
+        return
+    for t in range(count):
+        x[t] = load(frames + t * width)
+        mean = add(mean, x[t])
+    mean = mul(mean, splat(1.0 / count))
+    for t in range(count):
+        x[t] = sub(x[t], mean)
 
 
 cdef inline vec _reflection(vec cross, vec power, vec energy) noexcept nogil:
@@ -50,15 +88,11 @@ cdef inline vec _reflection(vec cross, vec power, vec energy) noexcept nogil:
     return if_le(power, mul(energy, splat(ROUNDING_POWER)), splat(0), k)
 
 
-cdef inline void _add_reversed(vec* a, int64_t last, vec k) noexcept nogil:
-    """The Levinson step, in place: a[i] += k a[last - i] for every i at once."""
-    cdef vec low, high
-    cdef int64_t i
-    for i in range(last // 2 + 1):
-        low = a[i]
-        high = a[last - i]
-        a[i] = fma(k, high, low)
-        a[last - i] = fma(k, low, high)
+cdef inline void _add_reversed(vec* low, vec* high, vec k) noexcept nogil:
+    """The Levinson step for two coefficients at equal distances from the ends, or for one."""
+    cdef vec first = low[0], second = high[0]
+    low[0] = fma(k, second, first)
+    high[0] = fma(k, first, second)
 
 
 cdef inline vec _remaining(vec power, vec k) noexcept nogil:
@@ -96,52 +130,74 @@ cdef inline void _lagged_products(
             products[first + i] = sums[i]
 
 
-cdef inline bint _from_products(
-    const vec* x, int64_t count, int64_t order, vec* edge, vec* g, vec* a, vec* residual
+cdef inline int _from_products(
+    Term* terms, int64_t fits, int64_t order, const vec* energy, vec* residual
 ) noexcept nogil:
-    """The fast form. Writes `a` and `residual`; returns False if any lane would be inaccurate.
+    """The fast form. Writes `a` and `residual`; returns a bit for each fit that is inaccurate.
 
     It runs Burg's recursion on R, the covariance matrix of the forward and backward windows. `edge`
-    holds the lagged products, and becomes the first row of R; `g` becomes R a. Each order removes
-    one window at each end of the signal from R; `head` and `tail` are their prediction errors.
+    holds twice the lagged products, and becomes the first row of R; `g` becomes R a. Each order
+    removes one window at each end of the signal from R; `head` and `tail` are their prediction
+    errors.
     """
-    cdef vec energy = edge[0], power, cross, norm, k, first, last, head, tail, corner, term
-    cdef const vec* end
-    cdef int64_t m, i
-    for i in range(order + 1):
-        edge[i] = add(edge[i], edge[i])
-    edge[0] = fnma(x[0], x[0], fnma(x[count - 1], x[count - 1], edge[0]))
-    power = g[0] = edge[0]
-    cross = g[1] = edge[1]
-    norm = splat(1)
+    cdef vec power[FITS]
+    cdef vec cross[FITS]
+    cdef vec norm[FITS]
+    cdef vec k[FITS]
+    cdef vec first[FITS]
+    cdef vec last[FITS]
+    cdef vec head[FITS]
+    cdef vec tail[FITS]
+    cdef vec corner[FITS]
+    cdef vec a, g, start, end
+    cdef Term* low
+    cdef Term* high
+    cdef int64_t m, i, v
+    cdef int inaccurate = 0
+    for v in range(fits):
+        start, end = terms.start[v], terms.end[v]
+        power[v] = terms.g[v] = terms.edge[v] = fnma(start, start, fnma(end, end, terms.edge[v]))
+        cross[v] = terms[1].g[v] = terms[1].edge[v]
+        norm[v] = residual[v] = splat(1)
     for m in range(1, order + 1):
-        k = _reflection(cross, power, energy)
-        # The rounding error in `power` is about DBL_EPSILON * norm * energy.
-        if not all_le(mul(norm, energy), mul(_remaining(power, k), splat(MAX_CANCELLATION))):
-            return False
-        residual[0] = _remaining(residual[0], k)
-        _add_reversed(a, m, k)
-        if m == order:
+        for v in range(fits):
+            k[v] = _reflection(cross[v], power[v], energy[v])
+            # The rounding error in `power` is about DBL_EPSILON * norm * energy.
+            inaccurate |= (not all_le(
+                mul(norm[v], energy[v]), mul(_remaining(power[v], k[v]), splat(MAX_CANCELLATION))
+            )) << v
+            residual[v] = _remaining(residual[v], k[v])
+        for i in range(m // 2 + 1):
+            low, high = terms + i, terms + m - i
+            for v in range(fits):
+                _add_reversed(low.a + v, high.a + v, k[v])
+                _add_reversed(low.g + v, high.g + v, k[v])
+        if m == order or inaccurate == (1 << fits) - 1:
             break
-        _add_reversed(g, m, k)
-        end = x + count - 1 - m
-        first, last = x[m], end[0]
-        head = tail = norm = splat(0)
+        for v in range(fits):
+            first[v], last[v] = terms[m].start[v], terms[m].end[v]
+            head[v] = tail[v] = norm[v] = corner[v] = power[v] = cross[v] = splat(0)
         for i in range(m + 1):
-            head = fma(x[m - i], a[i], head)
-            tail = fma(end[i], a[i], tail)
-            norm = fma(a[i], a[i], norm)
-            edge[i] = fnma(first, x[m - i], fnma(last, end[i], edge[i]))
-        corner = power = cross = splat(0)
+            low, high = terms + i, terms + m - i
+            for v in range(fits):
+                a, start, end = low.a[v], high.start[v], high.end[v]
+                head[v] = fma(start, a, head[v])
+                tail[v] = fma(end, a, tail[v])
+                norm[v] = fma(a, a, norm[v])
+                low.edge[v] = fnma(first[v], start, fnma(last[v], end, low.edge[v]))
         for i in range(m + 1):
-            term = fnma(x[m - i], head, fnma(end[i], tail, g[i]))
-            corner = fma(edge[m + 1 - i], a[i], corner)
-            power = fma(a[i], term, power)
-            cross = fma(a[m + 1 - i], term, cross)
-            g[i] = term
-        g[m + 1] = corner
-        cross = add(cross, corner)
-    return True
+            low, high = terms + i, terms + m - i
+            for v in range(fits):
+                a = low.a[v]
+                g = fnma(high.start[v], head[v], fnma(high.end[v], tail[v], low.g[v]))
+                corner[v] = fma(high[1].edge[v], a, corner[v])
+                power[v] = fma(a, g, power[v])
+                cross[v] = fma(high[1].a[v], g, cross[v])
+                low.g[v] = g
+        for v in range(fits):
+            terms[m + 1].g[v] = corner[v]
+            cross[v] = add(cross[v], corner[v])
+    return inaccurate
 
 
 cdef inline void _lattice_step(
@@ -158,16 +214,17 @@ cdef inline void _lattice_step(
     forward[0], backward[0], before[0] = f, b, b
 
 
-cdef inline void _from_lattice(
-    vec* forward, vec* backward, int64_t count, int64_t order, vec energy, vec* a, vec* residual
+cdef inline vec _from_lattice(
+    vec* forward, int64_t count, int64_t order, vec energy, Term* terms, int64_t v
 ) noexcept nogil:
-    """The lattice form. Writes `a` and `residual`, and overwrites the signal in `forward`.
+    """The lattice form, for fit `v`. Returns the residual, and overwrites the signal in `forward`.
 
     Each order's forward and backward prediction errors are computed from those of the last.
     """
+    cdef vec* backward = forward + count
     cdef vec even[3]  # two sets of sums, so that one sample need not wait for the last
     cdef vec odd[3]
-    cdef vec k = splat(0), before, cross, power
+    cdef vec k = splat(0), residual = splat(1), before, cross, power
     cdef int64_t m, t, i
     for t in range(count):
         backward[t] = forward[t]
@@ -184,39 +241,45 @@ cdef inline void _from_lattice(
         cross = add(even[0], odd[0])
         power = add(add(even[1], odd[1]), add(even[2], odd[2]))
         k = _reflection(add(cross, cross), power, energy)
-        residual[0] = _remaining(residual[0], k)
-        _add_reversed(a, m, k)
+        residual = _remaining(residual, k)
+        terms[m].a[v] = splat(0)
+        for i in range(m // 2 + 1):
+            _add_reversed(terms[i].a + v, terms[m - i].a + v, k)
+    return residual
 
 
-cdef inline void _restart(vec* a, int64_t order) noexcept nogil:
-    cdef int64_t i
-    a[0] = splat(1)
-    for i in range(1, order + 1):
-        a[i] = splat(0)
-
-
-cdef inline vec fit(vec* work, int64_t count, int64_t order) noexcept nogil:
-    """Fit the signal at `signal_in`, which is overwritten. Returns the residual variance."""
-    cdef vec* a = work
-    cdef vec* g = a + order + 2
-    cdef vec* products = g + order + 2
-    cdef vec* x = signal_in(work, order)
-    cdef vec energy, residual = splat(1)
-    cdef int64_t i
+cdef inline void fit(
+    const Signal* s, int64_t first, int64_t fits, int64_t order, Term* terms, vec* variance
+) noexcept nogil:
+    """Fit `fits` vectors of channels from `first` on. Writes `a`, and the residual `variance`."""
+    cdef vec* products = after_terms(terms, order)
+    cdef vec* x = products + order + 2 * LAGS + 1
+    cdef vec energy[FITS]
+    cdef vec residual[FITS]
+    cdef int64_t i, v, count = s.count
+    cdef int inaccurate
     for i in range(1, LAGS + 1):
         x[-i] = splat(0)
     for i in range(STEP):
         x[count + i] = splat(0)
-    _lagged_products(x, count, order, products)
-    energy = products[0]
-    _restart(a, order)
-    if not _from_products(x, count, order, products, g, a, &residual):
-        _restart(a, order)
-        residual = splat(1)
-        _from_lattice(x, x + count, count, order, energy, a, &residual)
-    # The floors keep the logarithm of a perfectly predictable signal finite.
-    residual = mul(larger(splat(MIN_RESIDUAL), residual), mul(energy, splat(1.0 / count)))
-    return larger(splat(TINY), residual)
+    for v in range(fits):
+        _read(s, first + v * LANES, x)
+        _lagged_products(x, count, order, products)
+        energy[v] = products[0]
+        for i in range(order + 1):
+            terms[i].a[v] = splat(i == 0)
+            terms[i].edge[v] = add(products[i], products[i])
+            terms[i].start[v], terms[i].end[v] = x[i], x[count - 1 - i]
+    inaccurate = _from_products(terms, fits, order, energy, residual)
+    for v in reversed(range(fits)):
+        if inaccurate >> v & 1:
+            if v < fits - 1:  # the last one's signal is still there
+                _read(s, first + v * LANES, x)
+            terms.a[v] = splat(1)
+            residual[v] = _from_lattice(x, count, order, energy[v], terms, v)
+        # The floors keep the logarithm of a perfectly predictable signal finite.
+        variance[v] = larger(splat(TINY), mul(
+            larger(splat(MIN_RESIDUAL), residual[v]), mul(energy[v], splat(1.0 / count))))
 
 
 cdef inline void burg(
@@ -224,17 +287,16 @@ cdef inline void burg(
     double* work,
 ) noexcept nogil:
     """Fit each row of `x`, channels x count, for 0 < order < count. `a` has order + 1 columns."""
-    cdef vec* vectors = as_vectors(work)
-    cdef int64_t starts[LANES]
-    cdef double column[LANES]
-    cdef int64_t c, lane, i
-    for c from 0 <= c < channels by LANES:
-        for lane in range(LANES):
-            starts[lane] = min(c + lane, channels - 1) * count * 8
-        gather_lanes(
-            <const char*>x, False, starts, 8, count, <double*>signal_in(vectors, order), LANES)
-        store_upto(variance + c, fit(vectors, count, order), channels - c)
-        for i in range(order + 1):
-            store(column, vectors[i])
-            for lane in range(min(<int64_t>LANES, channels - c)):
-                a[(c + lane) * (order + 1) + i] = column[lane]
+    cdef Signal signal = Signal(x, channels, count, 0)
+    cdef Term* terms = as_terms(work)
+    cdef vec variances[FITS]
+    cdef int64_t first, c, i
+    for first from 0 <= first < channels by FITS * LANES:
+        if channels - first > LANES:
+            fit(&signal, first, FITS, order, terms, variances)
+        else:
+            fit(&signal, first, 1, order, terms, variances)
+        for c in range(first, min(first + FITS * LANES, channels)):
+            variance[c] = (<double*>variances)[c - first]
+            for i in range(order + 1):
+                a[c * (order + 1) + i] = (<double*>terms[i].a)[c - first]

@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 
 from native.kernels.constants cimport MIN_AMPLITUDE
+from native.kernels.table cimport PAD
 from native.shim.vec cimport LANES, add, fma, fnma, if_le, larger, load, mul, splat, store, sub, vec
 
 
@@ -17,7 +18,7 @@ cdef inline vec _flushed(vec x) noexcept nogil:
 
 cdef inline void _pass(
     double* frames, int64_t count, int64_t width, int64_t sections, const double* coefficients,
-    double* delays,
+    int64_t columns, double* delays,
 ) noexcept nogil:
     """Filter one vector of channels through one or two sections.
 
@@ -34,9 +35,9 @@ cdef inline void _pass(
     cdef const double* section
     cdef int64_t s, t
     for s in range(sections):
-        section = coefficients + 5 * s * width
-        b0[s], b1[s], b2[s] = load(section), load(section + width), load(section + 2 * width)
-        a1[s], a2[s] = load(section + 3 * width), load(section + 4 * width)
+        section = coefficients + 5 * s * columns
+        b0[s], b1[s], b2[s] = load(section), load(section + columns), load(section + 2 * columns)
+        a1[s], a2[s] = load(section + 3 * columns), load(section + 4 * columns)
         z1[s], z2[s] = load(delays + 2 * s * width), load(delays + (2 * s + 1) * width)
     for t in range(count):
         x = load(frames + t * width)
@@ -53,17 +54,18 @@ cdef inline void _pass(
 
 cdef inline void iir(
     double* frames, int64_t count, int64_t width, int64_t sections, const double* coefficients,
-    double* state,
+    bint shared, double* state,
 ) noexcept nogil:
     """Sum the steps in `frames` into a signal, and filter it in place.
 
-    `coefficients` is sections x (b0, b1, b2, a1, a2) x width. `state` is (1 + 2 sections) x width:
-    the sum, then the delays of each section in transposed direct form II.
+    `coefficients` is sections x (b0, b1, b2, a1, a2) x width, or x PAD if all channels have one
+    `shared` filter. `state` is (1 + 2 sections) x width: the sum, then the delays of each section
+    in transposed direct form II.
     """
     cdef vec y
     cdef const double* section
     cdef double* delays
-    cdef int64_t c, s, t
+    cdef int64_t c, s, t, columns = <int64_t>PAD if shared else width
     for c from 0 <= c < width by LANES:
         y = load(state + c)
         for t in range(count):
@@ -71,8 +73,9 @@ cdef inline void iir(
             store(frames + t * width + c, y)
         store(state + c, y)
         for s from 0 <= s < sections by TOGETHER:
-            section, delays = coefficients + 5 * s * width + c, state + (1 + 2 * s) * width + c
+            section = coefficients + 5 * s * columns + (0 if shared else c)
+            delays = state + (1 + 2 * s) * width + c
             if s + 1 < sections:  # as literals, for which the compiler unrolls the loops
-                _pass(frames + c, count, width, TOGETHER, section, delays)
+                _pass(frames + c, count, width, TOGETHER, section, columns, delays)
             else:
-                _pass(frames + c, count, width, 1, section, delays)
+                _pass(frames + c, count, width, 1, section, columns, delays)

@@ -24,6 +24,13 @@ cdef enum:
 
 
 cdef enum:
+    # Of the check in the decoder's band.
+    OUTPUTS_PER_CELL = 8
+    RECENT_CELLS = 128  # in the median, which therefore accepts a new level after 8 s
+    ORDINARY_RATIO = 30  # ordinary cells stay under this many times the usual energy
+
+
+cdef enum:
     # What `screen` found, in any channel.
     FAULT = 1  # energy over the ceiling or not finite, or a flat stretch
     LOW_ENERGY = 2  # energy under the floor, which is a fault only once the cell is complete
@@ -39,6 +46,23 @@ cdef struct Screen:
     double* floor  # less energy than this in a complete cell is a fault
     double* run  # equal samples in a row, now
     double* longest  # the longest such run in this cell
+
+
+cdef struct Band:
+    # An FIR filter for each channel, and the energy of its output. Rows are `width` long.
+    int64_t width
+    int64_t cell  # its length in samples
+    int64_t length  # of the filter: at least a cell
+    double* taps  # twice over, so that they can be turned to match `samples`
+    double* samples  # `length` rows: the latest, as the host sent them, in a circle
+    int64_t head  # the row of the oldest
+    int64_t outputs  # how many of this cell's have been computed
+    double* output  # the latest
+    double* energy  # the sum of this cell's squared outputs
+    double* recent  # RECENT_CELLS rows: the energies of earlier cells, in a circle
+    int64_t oldest  # the row that this cell's will replace
+    double* usual  # a median of the energies that moves far more slowly than that of `recent`
+    double* least  # no recent energy is under this
 
 
 cdef struct Bins:
@@ -82,9 +106,11 @@ cdef struct Kernels:
     void (*congruence)(const double*, double*, int64_t, int64_t, double*) noexcept nogil
     void (*covariances)(const double*, int64_t, int64_t, int64_t, double*) noexcept nogil
     void (*eigen)(double*, int64_t, int64_t, double*) noexcept nogil
+    void (*enter_band_cell)(Band*) noexcept nogil
+    bint (*filter_band)(Band*, const double*, int64_t, int64_t) noexcept nogil
     void (*gather)(
         const char*, bint, const int64_t*, int64_t, int64_t, double*, int64_t) noexcept nogil
-    void (*iir)(double*, int64_t, int64_t, int64_t, const double*, double*) noexcept nogil
+    void (*iir)(double*, int64_t, int64_t, int64_t, const double*, bint, double*) noexcept nogil
     void (*log_spectrum)(
         const Bins*, const double*, int64_t, int64_t, int64_t, double*, double*) noexcept nogil
     void (*log_variance)(const double*, int64_t, int64_t, int64_t, bint, double*) noexcept nogil
@@ -103,8 +129,13 @@ cdef inline int64_t padded(int64_t count) noexcept nogil:
 
 
 cdef inline int64_t burg_work(int64_t samples, int64_t order) noexcept nogil:
-    """Doubles of work space for `burg`, `ar_spectrum` (with no samples) and `log_spectrum`."""
-    return PAD * (2 * samples + 3 * order + 48)
+    """Doubles of work space for `burg` and `log_spectrum`."""
+    return PAD * (2 * samples + 12 * order + 64)
+
+
+cdef inline int64_t spectrum_work(const Bins* bins) noexcept nogil:
+    """Doubles of work space for `ar_spectrum`."""
+    return PAD * bins.count + burg_work(0, bins.order)
 
 
 cdef inline bint _is_wanted(Kernels* table, const char* name, const char* wanted) noexcept nogil:

@@ -11,7 +11,9 @@ from native.engine.types cimport (
     ERROR_ISA, ERROR_MEMORY, ERROR_NULL, ERROR_SIZE, ERROR_VALUE, MAX_CLASSES, OK, Status
 )
 from native.kernels.bins cimport MAX_BINS, MAX_POINTS, bin_table, bin_table_size, count_bins
-from native.kernels.table cimport Bins, Kernels, Rates, Rolling, burg_work, choose_kernels
+from native.kernels.table cimport (
+    Bins, Kernels, Rates, Rolling, burg_work, choose_kernels, spectrum_work
+)
 from native.library.sizes cimport fits
 
 
@@ -132,7 +134,7 @@ cdef public Status bcimod_ar_spectrum(
     if count_bins(given.sfreq, given.first, last, given.width) == 0:
         return ERROR_VALUE
     cdef Bins bins = Bins(order, given.count, given.evaluations, NULL)
-    if not reserve(w, bin_table_size(&bins) + burg_work(0, order)):
+    if not reserve(w, bin_table_size(&bins) + spectrum_work(&bins)):
         return ERROR_MEMORY
     bin_table(&bins, given.first / given.sfreq, given.width / given.sfreq, w.scratch)
     bins.table = w.scratch

@@ -1,7 +1,7 @@
 """The `ar` pipeline: filters against hum, causal resampling, the small Laplacian, Burg spectra."""
 
 from libc.stdint cimport int64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from native.classifier.model cimport Classifier
 from native.engine.loader cimport (
@@ -9,7 +9,7 @@ from native.engine.loader cimport (
 )
 from native.engine.ring cimport Ring, append, bind_ring, clear_ring, latest
 from native.kernels.bins cimport MAX_BINS, MAX_POINTS, bin_table, bin_table_size
-from native.kernels.table cimport Bins, Kernels, burg_work, padded
+from native.kernels.table cimport PAD, Bins, Kernels, burg_work, padded
 from native.pipelines.pipeline cimport Features, Pipeline
 
 
@@ -53,7 +53,7 @@ cdef inline void _bind(Features* f, Classifier* c, Loader* loader, int64_t chann
     s.sections = length_of(loader, "ar.sos") // 5
     if s.sections > 0:
         s.stored_sos = numbers(loader, "ar.sos", 5 * s.sections)
-    s.coefficients = allocate(loader, 5 * s.sections * width)
+    s.coefficients = allocate(loader, 5 * s.sections * PAD)
     s.state = allocate(loader, (1 + 2 * s.sections) * width)
     s.up = integer(loader, "resample.up", 1, 1 << 16)
     s.down = integer(loader, "resample.down", s.up, 1 << 24)
@@ -87,8 +87,8 @@ cdef inline void _prepare(Features* f) noexcept nogil:
     cdef Ar* s = _own(f)
     cdef int64_t i
     bin_table(&s.bins, s.first, s.bin_width, <double*>s.bins.table)
-    for i in range(5 * s.sections * f.ring.width):
-        s.coefficients[i] = s.stored_sos[i // f.ring.width]
+    for i in range(5 * s.sections * PAD):
+        s.coefficients[i] = s.stored_sos[i // PAD]
     for i in range(s.links):
         s.targets[i] = <int64_t>s.stored_targets[i]
         s.sources[i] = <int64_t>s.stored_sources[i]
@@ -109,11 +109,12 @@ cdef inline void _damp(Features* f) noexcept nogil:
 
 cdef inline void _append_laplacian(Ar* s, const double* frame, Ring* ring) noexcept nogil:
     cdef int64_t i
-    for i in range(ring.width):
-        s.laplacian[i] = frame[i]
-    for i in range(s.links):
-        s.laplacian[s.targets[i]] -= s.weights[i] * frame[s.sources[i]]
-    append(ring, s.laplacian, 1)
+    if s.links > 0:
+        memcpy(s.laplacian, frame, ring.width * sizeof(double))
+        for i in range(s.links):
+            s.laplacian[s.targets[i]] -= s.weights[i] * frame[s.sources[i]]
+        frame = s.laplacian
+    append(ring, frame, 1)
 
 
 cdef inline void _feed(
@@ -122,7 +123,7 @@ cdef inline void _feed(
     cdef Ar* s = _own(f)
     cdef Ring* ring = &f.ring
     cdef int64_t t, taps = s.history.capacity
-    kernels.iir(steps, count, ring.width, s.sections, s.coefficients, s.state)
+    kernels.iir(steps, count, ring.width, s.sections, s.coefficients, True, s.state)
     for t in range(count):
         if s.up == s.down:
             _append_laplacian(s, steps + t * ring.width, ring)

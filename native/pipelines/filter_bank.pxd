@@ -65,5 +65,5 @@ cdef inline void feed_bank(
     FilterBank* bank, const Kernels* kernels, const double* steps, int64_t count, Ring* ring
 ) noexcept nogil:
     kernels.project(steps, count, padded(bank.channels), bank.matrix, ring.width, bank.frames)
-    kernels.iir(bank.frames, count, ring.width, bank.sections, bank.coefficients, bank.state)
+    kernels.iir(bank.frames, count, ring.width, bank.sections, bank.coefficients, False, bank.state)
     append(ring, bank.frames, count)

@@ -80,6 +80,19 @@ def test_the_limit_holds_across_the_band_and_in_any_unit(times, flagged, hertz, 
     assert flagged_seconds(without_steps(model), altered(test, unit * test.data)) == flagged
 
 
+@pytest.mark.parametrize("sfreq", [100, 160, 250])  # at 100 Hz the filter is longer than a cell
+def test_every_cpu_path_finds_a_burst_in_any_channel_under_strong_hum(isa, sfreq):
+    train, test = day(1, 20, channels=11, sfreq=sfreq), day(2, 2, channels=11, sfreq=sfreq)
+    model = without_steps(bcimod.calibrate(train, CLASSES, adapt="none"))
+    time = np.arange(test.data.shape[1]) / sfreq
+    burst = (abs(time - 5) < 0.25) * np.sin(2 * np.pi * 10 * time)
+    for channel, name in enumerate(test.ch_names):
+        data = test.data + 20 * test.data.std() * np.cos(2 * np.pi * 60 * time)
+        data[channel] += 40 * test.data[channel].std() * burst
+        outputs = stream(bcimod.Decoder(model), altered(test, data), 7)
+        assert {out.flags for out in outputs} == {(), (f"artifact: {name}",)}
+
+
 def test_the_check_reaches_the_top_of_a_higher_band():
     train, test = day(1, 20, channels=4, sfreq=SFREQ), with_burst(clean(), 10.1, hertz=80)
     for band, flagged in [((8, 30), []), ((70, 90), [10])]:
@@ -92,9 +105,30 @@ def test_a_stored_level_guards_the_first_second():
     assert flagged_seconds(model, with_burst(clean(), 0.1)) == [0]
 
 
-def test_a_level_that_lasts_for_eight_seconds_is_accepted():
+def test_a_level_that_lasts_for_eight_seconds_in_all_channels_is_accepted():
     model = without_steps(model_at("pmean", SFREQ))
-    assert flagged_seconds(model, with_burst(clean(), 10.1, seconds=60)) == list(range(10, 19))
+    burst = (with_burst(clean(), 10.1, seconds=60).data - clean().data)[1]
+    assert flagged_seconds(model, altered(clean(), clean().data + burst)) == list(range(10, 19))
+
+
+def test_a_channel_that_stays_loud_alone_is_excluded_until_it_is_mended():
+    model, test = without_steps(model_at("pmean", SFREQ)), with_burst(clean(), 2.1, seconds=15)
+    flags = [out.flags for out in stream(bcimod.Decoder(model), test, SFREQ)]
+    assert set(flags[2:12]) == {("artifact: C4",)}
+    assert set(flags[13:22]) == {("degraded: C4",)}
+    assert set(flags[22:]) == {()}
+
+
+@pytest.mark.parametrize("gain", [20, 100])
+def test_hum_does_not_hide_a_channel_that_has_become_loud(shared, gain):
+    """Nearly all of this subject's steps at C3 are hum. Left in, the channel gives chance."""
+    train, test = (bcimod.read(shared / f"data/eegmmidb/S007R0{run}.edf") for run in (3, 4))
+    model = bcimod.calibrate(train, {"left": "T1", "right": "T2"}, pipeline="csp")
+    test.data[test.ch_names.index("C3.."), 5 * 160 :] *= gain
+    outputs = stream(bcimod.Decoder(model), test, 160)[:-1]  # the file ends in zeros
+    assert all(out.flags for out in outputs[5:])
+    assert {out.flags for out in outputs[22:]} == {("degraded: C3..",)}
+    assert np.mean([trial.label == trial.cue for trial in trials_of(outputs[22:])]) > 0.9
 
 
 def test_ordinary_eeg_is_seldom_flagged(shared):

@@ -17,7 +17,7 @@ def log_error(x, order=16):
 
 @pytest.mark.parametrize("shape", [(64, 256), (185, 810), (21, 80)], ids=str)
 @pytest.mark.parametrize(
-    ("band", "tolerance"), [(None, 1e-8), ((1, 40), 1e-3), ((8, 30), 1e-3), ((8, 13), 1e-3)]
+    ("band", "tolerance"), [(None, 1e-8), ((1, 40), 1e-4), ((8, 30), 1e-4), ((8, 13), 1e-4)]
 )
 def test_eeg_agrees_with_an_extended_precision_lattice(isa, shared, shape, band, tolerance):
     assert log_error(reference.eeg(shared, *shape, band)) < tolerance
@@ -29,10 +29,10 @@ def test_an_amplifier_offset_left_in_the_signal(isa, shared, offset, tolerance):
     assert log_error(reference.eeg(shared, 64, 256) + offset) < tolerance
 
 
-def test_a_filtered_channel_among_raw_ones_is_found_in_any_lane(isa, shared):
-    raw, filtered = (reference.eeg(shared, 9, 256, band) for band in (None, (8, 30)))
+def test_a_channel_that_needs_the_lattice_is_found_among_raw_ones_in_any_lane(isa, shared):
+    raw, narrow = (reference.eeg(shared, 17, 128, band) for band in (None, (8, 13)))
     for channel in range(len(raw)):
-        assert log_error(np.where(np.arange(9)[:, None] == channel, filtered, raw)) < 1e-3
+        assert log_error(np.where(np.arange(17)[:, None] == channel, narrow, raw)) < 1e-4
 
 
 @pytest.mark.parametrize("order", [1, 2, 7, 8, 9, 16, 17, 18, 33])

@@ -1,5 +1,6 @@
 """Points a table at the kernels of the unit that is being compiled."""
 
+from native.kernels.band cimport enter_band_cell, filter_band
 from native.kernels.burg cimport burg
 from native.kernels.cmac cimport cmac_step
 from native.kernels.dense cimport combine, matvec, rank_one
@@ -26,6 +27,8 @@ cdef inline void fill(Kernels* table) noexcept nogil:
     table.congruence = congruence
     table.covariances = covariances
     table.eigen = eigen
+    table.enter_band_cell = enter_band_cell
+    table.filter_band = filter_band
     table.gather = gather
     table.iir = iir
     table.log_spectrum = log_spectrum
