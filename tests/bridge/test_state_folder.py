@@ -280,7 +280,10 @@ def test_a_full_disk_warns_once_and_is_caught_up_with(model, day2, tmp_path, mon
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a file size cap on a running process")
-def test_a_real_server_decodes_on_when_writes_are_cut_short(model_path, model, day2, tmp_path):
+def test_a_real_server_decodes_on_when_writes_are_cut_short(
+    model_path, model, day2, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python would keep a .pyc that is cut short
     source = blocks(day2)
     with (
         LocalServer(model_path, tmp_path) as server,
