@@ -21,8 +21,8 @@ def one_class_notice(outcomes: Iterable[Outcome]) -> str | None:
     if count < NEARLY_ALL * len(decided) or cued >= UNEVEN_CUES * len(decided):
         return None
     return (
-        f"nearly every trial went to one class: {count} of {len(decided)} to {favourite}; if the "
-        "signal has shifted since calibration, use auto, or calibrate with the option recentre"
+        f"nearly every trial went to one class: {count} of {len(decided)} to {favourite}; check "
+        "the electrodes; a model other than auto may also need the option recentre"
     )
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from bcimod.common.files import PathLike
-from bcimod.errors import Error
+from bcimod.errors import Error, warn_of_unused
 from bcimod.recordings.reading.completion import complete
 from bcimod.recordings.reading.given import Given
 from bcimod.recordings.recording import Recording
@@ -35,7 +35,8 @@ _READERS = {
     ".mat": "matlab",
     ".set": "eeglab", ".fdt": "eeglab",
 }  # fmt: skip
-_TAKE_GIVEN = ("xdf", "plain_table", "matlab")
+# The readers that take what the user has given, each with the options that only they can use.
+_TAKE_GIVEN = {"xdf": ("signal",), "plain_table": ("axes",), "matlab": ("axes", "signal")}
 
 
 def read(
@@ -138,4 +139,6 @@ def _read_file(file: Path, given: Given) -> Recording:
     elif file.stat().st_size == 0:
         raise Error("the file is empty")
     recording: Recording = _reader(module).read(file, *[given] * (module in _TAKE_GIVEN))
+    unused = {"axes", "signal"}.difference(_TAKE_GIVEN.get(module, ()))
+    warn_of_unused({name: file.name for name in sorted(unused) if getattr(given, name)})
     return recording

@@ -272,6 +272,14 @@ def test_a_unit_is_given_only_to_channels_that_have_none(opened):
     assert_allclose(rec.data[0], 2 * VALUES[0])
 
 
+@pytest.mark.parametrize(
+    "option", [{"axes": "channels,samples"}, {"signal": "x"}, {"labels_at": 1}]
+)
+def test_an_option_that_a_file_has_no_use_for_gives_a_warning(opened, option):
+    with pytest.warns(Notice, match=f"^{min(option)} has no effect with"):
+        opened("a.ov", writers.ov(VALUES), **option)
+
+
 def test_a_dash_skips_a_channel_in_any_format(opened):
     content = table("t,1,EOG,3 (uV),4", ROWS / 250, *VALUES)
     rec = opened("a.csv", content, ch_names=["-", "A", "B", "C"], unit="mV")

@@ -16,7 +16,7 @@ from bcimod.cli.evaluate import choose_methods, parse_method
 from bcimod.errors import Notice
 from bcimod.evaluation import jobs
 from bcimod.evaluation.subjects import Subject
-from tests.engine.support import CLASSES, day, model_of, stream, trials_of
+from tests.engine.support import CLASSES, altered, day, model_of, stream, trials_of
 from tests.rules.clouds import sessions
 
 AR = {"pipeline": "ar", "laplacian": False}
@@ -160,3 +160,9 @@ def test_the_server_warns_its_client_and_its_log_of_one_class(tmp_path):
     assert (len(caught), all(trial.ok for trial in trials)) == (1, True)
     log = map(json.loads, (tmp_path / "trials.jsonl").read_text().splitlines())
     assert [line["notice"] for line in log if "notice" in line] == [str(caught[0].message)]
+
+
+def test_a_recording_without_cues_is_named():
+    recordings = [day(1, 20), altered(day(2, 2), events=[])]
+    _, notices = told(lambda: bcimod.calibrate(recordings, CLASSES, adapt="none"))
+    assert notices == ["these recordings have none of the cues, and so give no trials: 2"]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bcimod.errors import Error, listing, warn
+from bcimod.errors import Error, listing, warn, warn_of_unused
 from bcimod.recordings.channels import key, locate, numbered
 from bcimod.recordings.cues import (
     GDF_CLASSES,
@@ -53,6 +53,8 @@ def complete(recording: Recording, path: Path, given: Given) -> None:
         _add_events(recording, file)
     if file := _own_file(given.labels, stem):
         _add_labels(recording, file, given.labels_at)
+    elif given.labels_at and not given.labels:
+        warn_of_unused({"labels_at": "no file of labels"})
     if given.cut:
         annotate(path, recording, _repeats(recording, max(given.cut * recording.sfreq, 1)))
     recording._details = Details(cut=given.cut)
