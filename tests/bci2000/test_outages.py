@@ -18,6 +18,7 @@ from bcimod.plugins.bci2000.settings import System, read_settings
 from bcimod.plugins.bci2000.wire import Layout
 from tests.bci2000.host import PATIENCE, parameter
 from tests.bci2000.trials import decisions, logged_trials, target_codes
+from tests.bridge.support import kill
 from tests.wine import skip_under_wine
 
 NO_ANSWER = 128
@@ -46,7 +47,7 @@ def test_the_users_server_is_killed_and_restarted(host, model_path, second_day, 
         host.set_config(second_day, 80, BcimodServer=server.endpoint, BcimodTimeout="1.5s")
         answers = endless(host, second_day)
         until(decided, answers)
-        psutil.Process(server.pid).kill()
+        kill(server)
     for answer in itertools.islice(answers, 50):
         assert answer.states["BcimodFlags"] == NO_ANSWER
         assert not answer.control.any()
