@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from bcimod.common.arrays import Floats
-from bcimod.recordings.channels import key
+from bcimod.recordings.channels import electrode
 from bcimod.recordings.positions import standard_positions
 from bcimod.report.drawing import DIVERGING, FAINT, label
 
@@ -20,7 +20,8 @@ EQUATOR = 0.8 * HEAD_RADIUS  # the circle through Fpz, T8, Oz and T7
 def placed(channels: Sequence[str]) -> dict[int, Floats]:
     """The positions of the channels with standard names, or none if too few for a map."""
     known = {name: EQUATOR * place for name, place in standard_positions().items()}
-    found = {tuple(known[key(name)]): c for c, name in enumerate(channels) if key(name) in known}
+    names = map(electrode, channels)
+    found = {tuple(known[name]): c for c, name in enumerate(names) if name in known}
     # In a cap numbered A1 to H32, C3 and F3 mean nothing.
     if len(found) < FEWEST_FOR_A_MAP or 2 * len(found) <= len(channels):
         return {}

@@ -81,5 +81,6 @@ def test_channels_are_placed_as_on_a_head(shared):
     assert places["T7"][0] < places["C3"][0] < 0 < places["C4"][0]
     assert places["Oz"][1] < 0 < places["Fz"][1]
     assert np.hypot(*places["Cz"]) < 0.015
+    assert len(placed([f"EEG {name}-REF" for name in places])) == 64
     assert not placed(["C5", "C3", "C1", "Cz", "C2", "C4", "C6"])
     assert not placed([f"{bank}{number}" for bank in "ABCDEF" for number in range(1, 33)])
