@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from bcimod.model import Model, load
     from bcimod.recordings import Recording, read
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AdaptiveLDA",

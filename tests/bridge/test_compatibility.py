@@ -10,7 +10,12 @@ import pytest
 import bcimod
 from tests.bridge.support import Offline
 
-VERSION_1 = Path(__file__).parent / "version1"
+TESTS = Path(__file__).parents[1]
+every_release = pytest.mark.parametrize(
+    "folder",
+    [TESTS / "bridge/version1", *sorted(TESTS.glob("compatibility/*/protocol"))],
+    ids=lambda folder: folder.relative_to(TESTS).as_posix(),
+)
 
 
 def assert_still_says(actual, recorded, where):
@@ -35,20 +40,22 @@ def assert_still_says(actual, recorded, where):
 
 
 @pytest.mark.filterwarnings("ignore:the server restarted")
-def test_the_transcript_and_its_log(tmp_path):
-    exchanges = msgpack.unpackb((VERSION_1 / "transcript.msgpack").read_bytes())
-    with Offline(bcimod.load(VERSION_1 / "model.bcimod"), tmp_path) as server:
+@every_release
+def test_the_transcript_and_its_log(folder, tmp_path):
+    exchanges = msgpack.unpackb((folder / "transcript.msgpack").read_bytes())
+    with Offline(bcimod.load(folder / "model.bcimod"), tmp_path) as server:
         for number, (request, reply) in enumerate(exchanges):
             assert_still_says(server.send(request), reply, f"exchange {number}")
     lines = (tmp_path / "trials.jsonl").read_text().splitlines()
     logged = {record["kind"]: set(record) for record in map(json.loads, lines)}
-    for kind, keys in json.loads((VERSION_1 / "log-keys.json").read_text()).items():
+    for kind, keys in json.loads((folder / "log-keys.json").read_text()).items():
         assert logged[kind] >= set(keys)
 
 
-def test_the_checkpoint_is_resumed(tmp_path):
-    (checkpoint,) = VERSION_1.glob("stream-*.bcimod")
+@every_release
+def test_the_checkpoint_is_resumed(folder, tmp_path):
+    (checkpoint,) = folder.glob("stream-*.bcimod")
     shutil.copy(checkpoint, tmp_path)
-    with Offline(bcimod.load(VERSION_1 / "model.bcimod"), tmp_path) as server:
+    with Offline(bcimod.load(folder / "model.bcimod"), tmp_path) as server:
         stream = server.open(stream="s1")["stream"]
     assert (stream["resumed"], stream["next_trial"]) == (True, 4)

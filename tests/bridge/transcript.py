@@ -1,12 +1,11 @@
 """A recorded conversation in protocol 1, which every later release must still hold up its side of.
 
-`python -m tests.bridge.transcript DIR` records one, with its model and the checkpoint that it
-leaves. Record into a new folder for a new version; do not record over an old one.
+tests/compatibility/release.py records one for each release, with its model and the checkpoint that
+it leaves. That of release 0.1 is in version1.
 """
 
 import json
 import shutil
-import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -44,6 +43,16 @@ def _requests(model):
     yield {"op": "open", **layout, "reopen": {"identity": model._identity, "next_trial": 4}}
     yield {"op": "close"}
 
+    settings = {"supervised": True, "control_gain": 2, "control_smoothing": 0.5}
+    yield {"op": "open", **layout, "stream": None, **settings}
+    (cue, event), *_ = recording.events
+    for start, stop in [(0, cue + 20), (cue + 20, cue + 400)]:
+        request = block_request(recording.data[:, start:stop], start=start, layout="interleaved")
+        data = recording.data[:, start:stop].T.astype("<f4").tobytes()
+        yield {"op": "block", **request, "dtype": "float32", "data": data}
+        yield {"op": "cue", "event": event, "sample": cue, "first_trial": 7}
+    yield {"op": "close"}
+
 
 def record(target):
     model = calibrated(channels=4, sfreq=100.0, adapt="cmac")
@@ -60,7 +69,3 @@ def record(target):
     (target / "transcript.msgpack").write_bytes(msgpack.packb(exchanges))
     keys = {record["kind"]: sorted(record) for record in map(json.loads, log)}
     (target / "log-keys.json").write_text(json.dumps(keys) + "\n")
-
-
-if __name__ == "__main__":
-    record(Path(sys.argv[1]))

@@ -1,6 +1,6 @@
 """What a release made public, and what it stored. To record a new one, and never to redo an old:
 
-python -m tests.compatibility.release tests/compatibility/0.2
+python -m tests.compatibility.release tests/compatibility/0.3
 """
 
 import argparse
@@ -24,6 +24,7 @@ from bcimod.cli import COMMANDS
 from bcimod.decoding.playback import Replay
 from bcimod.decoding.results import Output, Trial
 from bcimod.recordings.simulation import simulate
+from tests.bridge import transcript
 from tests.compatibility.user_files import record_user_files
 from tests.engine.support import CLASSES, stream, trials_of
 
@@ -94,12 +95,17 @@ def record(folder):
 
     kinds = {name: {"pipeline": name} for name in PIPELINES}
     kinds["ar"] |= {"laplacian": {"C3": ["Cz"]}, "resample": 100}
-    kinds |= {f"csp-{rule}": {"adapt": rule, "first_trials": 2} for rule in RULES}
+    for rule, traits in RULES.items():
+        early = {"first_trials": 2} if "first_trials" in traits.options else {}
+        kinds[f"csp-{rule}"] = {"adapt": rule, **early}
+    kinds["csp-recentre"] = {"adapt": "supervised", "recentre": True}
+    models = {name: bcimod.calibrate(train, CLASSES, **options) for name, options in kinds.items()}
+    models["starter"] = bcimod.starter(CLASSES, train.sfreq, train.ch_names)
     expected = {}
-    for name, options in kinds.items():
+    for name, model in models.items():
         path = folder / f"{name}.bcimod"
-        bcimod.calibrate(train, CLASSES, **options).save(path)
-        if name in PIPELINES:
+        model.save(path)
+        if name in (*PIPELINES, "starter"):
             with tempfile.TemporaryDirectory() as state:
                 with (
                     LocalServer(path, state) as server,
@@ -111,6 +117,7 @@ def record(folder):
         expected[path.name] = scores(bcimod.Decoder(bcimod.load(path)), test)
     (folder / "scores.json").write_text(json.dumps(expected))
     record_user_files(folder)
+    transcript.record(folder / "protocol")
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def test_the_public_names_are_those_that_were_recorded():
 def test_a_stored_model_opens_whole_and_decides_as_it_did(path):
     model = bcimod.load(path)
     assert (model.classes, model.window) == (("left", "right"), (0.5, 3.5))
-    assert sum(model.calibration["trials"].values()) == 16
+    assert sum(model.calibration["trials"].values()) == (0 if "starter" in path.name else 16)
     found = scores(bcimod.Decoder(model), probe_signal(path.parent))
     np.testing.assert_allclose(found, expected(path), rtol=1e-6, atol=1e-6)
 

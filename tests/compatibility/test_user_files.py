@@ -58,7 +58,7 @@ def test_the_operator_script_starts_the_module_and_the_fragment_sets_it_up(
     with bci2000.Host() as host:
         published = b"".join(payload for _, payload in host.published).decode()
         assert all(f" {name}= " in published for name in parameters if name.startswith("Bcimod"))
-        assert host.set_config(signal, 80, BcimodModel=model, **parameters) is None
+        assert host.set_config(signal, 80, BcimodModel=model, SubjectName="a", **parameters) is None
         labels, scores = decisions(host.run(signal.data, TargetCode=target_codes(signal)))
         assert host.quit() == (0, "")
     expected = bcimod.replay(bcimod.load(model), [signal])
@@ -72,6 +72,8 @@ def test_the_old_box_gets_the_decisions_of_replay(path, tmp_path):
     model, signal = bcimod.load(path.parent / "csp.bcimod"), probe_signal(path.parent)
     predicted = bcimod.replay(model, [signal]).predicted
     proba, _ = decode(bcimod.Decoder(model), signal)
+    control, _ = decode(bcimod.Decoder(model), signal, output="control")
+    bar = (1 + np.tanh(control / 1.5)) / 2
     coded = altered(signal, events=[(at, CODES[name]) for at, name in signal.events])
     unpack(path, tmp_path)
     with LocalServer(path.parent / "csp.bcimod") as server:
@@ -80,7 +82,8 @@ def test_the_old_box_gets_the_decisions_of_replay(path, tmp_path):
             with Player(tmp_path / name, settings) as player:
                 player.load(schedule(coded)).play()
             assert [s.identifier for s in player.stimulations] == [CODES[p] for p in predicted]
-            np.testing.assert_allclose(player.vectors, proba, atol=1e-12)
+            shows_control = player.box.setting.get("Feedback") == "control"  # from release 0.2 on
+            np.testing.assert_allclose(player.vectors, bar if shows_control else proba, atol=1e-12)
 
 
 @files("openvibe.zip")
