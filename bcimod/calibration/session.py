@@ -121,8 +121,8 @@ def gather(
     session = Session(first.sfreq, layout, picks, cues, runs, labels, found, signatures)
     is_thinned = len(labels) < found.total()
     session.require_trials(np.arange(len(labels)), " that are not left out" * is_thinned)
-    if idle := [str(number) for number, run in enumerate(cued, 1) if not run.trials]:
-        warn(f"these recordings have none of the cues, and so give no trials: {listing(idle)}")
+    if idle := [f"recording {number}" for number, run in enumerate(cued, 1) if not run.trials]:
+        warn(f"none of the cues occurs in {listing(idle)}")
     return session
 
 

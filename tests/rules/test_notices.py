@@ -165,4 +165,4 @@ def test_the_server_warns_its_client_and_its_log_of_one_class(tmp_path):
 def test_a_recording_without_cues_is_named():
     recordings = [day(1, 20), altered(day(2, 2), events=[])]
     _, notices = told(lambda: bcimod.calibrate(recordings, CLASSES, adapt="none"))
-    assert notices == ["these recordings have none of the cues, and so give no trials: 2"]
+    assert notices == ["none of the cues occurs in recording 2"]
