@@ -1,9 +1,13 @@
 """The natural logarithm of a vector."""
 
 from libc.math cimport M_LN2, M_SQRT2
+from libc.stdint cimport int64_t
 
 from native.kernels.constants cimport TINY
-from native.shim.vec cimport add, div, exponent, fma, if_le, larger, mantissa, mul, splat, sub, vec
+from native.shim.vec cimport (
+    LANES, add, div, exponent, fma, if_le, larger, load_upto, mantissa, mul, splat, store_upto, sub,
+    vec,
+)
 
 
 cdef inline vec logarithm(vec x) noexcept nogil:
@@ -21,3 +25,10 @@ cdef inline vec logarithm(vec x) noexcept nogil:
     for term in range(17, 0, -2):
         series = fma(series, square, splat(2.0 / term))
     return fma(power, splat(M_LN2), mul(series, s))
+
+
+cdef inline void logarithms(double* values, int64_t count) noexcept nogil:
+    """In place. In a loop of their own, the processor works on several at once."""
+    cdef int64_t i
+    for i from 0 <= i < count by LANES:
+        store_upto(values + i, logarithm(load_upto(values + i, count - i)), count - i)

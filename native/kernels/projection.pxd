@@ -8,7 +8,7 @@ from native.shim.vec cimport LANES, REGISTERS, add, fma, load, splat, store, vec
 
 cdef enum:
     FRAMES = SPARE_FRAMES + 1  # are projected together
-    WIDE = REGISTERS // 8  # vectors of outputs are too, if there are so many
+    WIDE = REGISTERS // 16 + 1  # vectors of outputs are too, if there are so many
 
 
 cdef inline void _project_wide(

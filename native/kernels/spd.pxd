@@ -10,8 +10,8 @@ from libc.stdint cimport int64_t
 from native.kernels.constants cimport MIN_AMPLITUDE
 from native.kernels.table cimport PAD
 from native.shim.vec cimport (
-    LANES, add, all_le, div, fma, fnma, if_le, larger, load, mul, root, rough_div, rough_root,
-    splat, store, sub, vec,
+    LANES, add, all_le, div, fma, fnma, if_le, larger, load, load_upto, mul, root, rough_div,
+    rough_root, splat, store, sub, vec,
 )
 
 
@@ -39,6 +39,19 @@ cdef inline void _put_both(
 ) noexcept nogil:
     _put(batch, i * size + j, value)
     _put(batch, j * size + i, value)
+
+
+cdef inline void spread(
+    const double* frames, int64_t count, int64_t width, int64_t size, int64_t bands, double* out
+) noexcept nogil:
+    """Copy `count` frames of size x bands, which lie `width` apart, to frames of size x PAD."""
+    cdef vec values
+    cdef int64_t g, i, t
+    for g from 0 <= g < bands by LANES:
+        for t in range(count):
+            for i in range(size):
+                values = load_upto(frames + t * width + i * bands + g, bands - g)
+                _put(out + g, t * size + i, values)
 
 
 cdef inline void covariances(

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 
 from native.kernels.bins cimport GROUP, coefficient_pairs
 from native.kernels.burg cimport FITS, Signal, Term, after_terms, as_terms, fit
-from native.kernels.logarithm cimport logarithm
+from native.kernels.logarithm cimport logarithms
 from native.kernels.table cimport Bins
 from native.shim.vec cimport LANES, add, div, fma, load_upto, mul, splat, store_upto, sub, vec
 
@@ -107,7 +107,7 @@ cdef inline void log_spectrum(
     cdef Signal signal = Signal(frames, channels, count, width)
     cdef Term* terms = as_terms(work)
     cdef vec variances[FITS]
-    cdef int64_t c, i, left
+    cdef int64_t c
     for c from 0 <= c < channels by FITS * LANES:
         if channels - c > LANES:
             fit(&signal, c, FITS, bins.order, terms, variances)
@@ -115,7 +115,4 @@ cdef inline void log_spectrum(
         else:
             fit(&signal, c, 1, bins.order, terms, variances)
             _bin_powers(bins, terms, 1, variances, out + c, channels, channels - c)
-    # In a loop of their own, the processor works on several logarithms at once.
-    for i from 0 <= i < bins.count * channels by LANES:
-        left = bins.count * channels - i
-        store_upto(out + i, logarithm(load_upto(out + i, left)), left)
+    logarithms(out, bins.count * channels)

@@ -114,6 +114,7 @@ cdef struct Kernels:
     void (*log_spectrum)(
         const Bins*, const double*, int64_t, int64_t, int64_t, double*, double*) noexcept nogil
     void (*log_variance)(const double*, int64_t, int64_t, int64_t, bint, double*) noexcept nogil
+    void (*logarithms)(double*, int64_t) noexcept nogil
     void (*matvec)(const double*, int64_t, int64_t, const double*, double*) noexcept nogil
     void (*pmean_step)(double*, const double*, int64_t, double) noexcept nogil
     void (*project)(const double*, int64_t, int64_t, const double*, int64_t, double*) noexcept nogil
@@ -122,6 +123,7 @@ cdef struct Kernels:
     void (*rolling_push)(Rolling*, const double*) noexcept nogil
     int (*screen)(Screen*, double*, int64_t) noexcept nogil
     bint (*sherman_morrison)(double*, const double*, int64_t, double, double*) noexcept nogil
+    void (*spread)(const double*, int64_t, int64_t, int64_t, int64_t, double*) noexcept nogil
 
 
 cdef inline int64_t padded(int64_t count) noexcept nogil:

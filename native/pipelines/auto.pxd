@@ -78,7 +78,7 @@ cdef inline void _bind(Features* f, Classifier* c, Loader* loader, int64_t chann
     cdef int64_t bands = integer(loader, "bank.groups", 1, PAD)
     bind_bank(&a.bank, loader, channels, bands)
     a.channels = channels
-    f.signals = a.bank.width
+    f.signals = a.bank.signals
     f.size = c.size
     require(loader, a.bank.outputs // bands <= PAD)
     if loader.status:

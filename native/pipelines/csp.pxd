@@ -24,7 +24,7 @@ cdef inline void _bind(Features* f, Classifier* c, Loader* loader, int64_t chann
     cdef Csp* csp = _own(f)
     bind_bank(&csp.bank, loader, channels, 0)
     csp.normalised = integer(loader, "csp.normalised", 0, 1)
-    f.size = f.signals = csp.bank.outputs
+    f.size = f.signals = csp.bank.signals
 
 
 cdef inline void _prepare(Features* f) noexcept nogil:

@@ -4,7 +4,7 @@ With W the inverse square root of the mean, a covariance C has the vector vec lo
 the upper triangles of all bands, with √2 on the terms off the diagonal.
 """
 
-from libc.math cimport M_SQRT1_2, M_SQRT2, exp, log, sqrt
+from libc.math cimport M_SQRT1_2, M_SQRT2, exp, sqrt
 from libc.stdint cimport int64_t
 
 from native.engine.loader cimport Loader, allocate, numbers
@@ -69,10 +69,6 @@ cdef inline double* element(const Tangent* t, int64_t band, int64_t i, int64_t j
     return t.matrices + (i * t.size + j) * PAD + band
 
 
-cdef inline double _log(double x) noexcept nogil:
-    return log(max(x, TINY))
-
-
 cdef inline double _root(double x) noexcept nogil:
     return sqrt(max(x, TINY))
 
@@ -117,17 +113,21 @@ cdef inline void _logarithm(Tangent* t, const Kernels* kernels, int64_t rank) no
     The smallest belong to directions without signal. These are thus put at the running mean, so
     that they neither swamp the features nor move that mean.
     """
-    cdef double values[PAD]
-    cdef int64_t band, i, j, larger
-    kernels.eigen(t.matrices, t.size, t.bands, t.vectors)
+    cdef double logs[PAD * PAD]
+    cdef const double* own
+    cdef int64_t band, i, j, larger, size = t.size
+    kernels.eigen(t.matrices, size, t.bands, t.vectors)
     for band in range(t.bands):
-        for i in range(t.size):
-            values[i] = element(t, band, i, i)[0]
-        for i in range(t.size):
+        for i in range(size):
+            logs[band * size + i] = element(t, band, i, i)[0]
+    kernels.logarithms(logs, t.bands * size)
+    for band in range(t.bands):
+        own = logs + band * size
+        for i in range(size):
             larger = 0
-            for j in range(t.size if rank < t.size else 0):
-                larger += values[j] > values[i] or (values[j] == values[i] and j < i)
-            element(t, band, i, i)[0] = _log(values[i]) if larger < rank else 0
+            for j in range(size if rank < size else 0):
+                larger += own[j] > own[i] or (own[j] == own[i] and j < i)
+            element(t, band, i, i)[0] = own[i] if larger < rank else 0
     kernels.compose(t.matrices, t.size, t.bands, t.vectors, t.work)
 
 
@@ -138,14 +138,15 @@ cdef inline void add_tangent_vector(
 
     `rank` is the most directions that can hold signal.
     """
-    cdef double trace
+    cdef double trace, floor
     cdef int64_t band, i, j, at = 0
     for band in range(t.bands):
         trace = 0
         for i in range(t.size):
             trace += element(t, band, i, i)[0]
+        floor = EIGENVALUE_FLOOR * trace / t.size
         for i in range(t.size):
-            element(t, band, i, i)[0] += EIGENVALUE_FLOOR * trace / t.size
+            element(t, band, i, i)[0] += floor
     kernels.congruence(t.whitener, t.matrices, t.size, t.bands, t.work)
     _logarithm(t, kernels, rank)
     for band in range(t.bands):

@@ -7,12 +7,13 @@ from native.kernels.dense cimport combine, matvec, rank_one
 from native.kernels.frames cimport gather
 from native.kernels.iir cimport iir
 from native.kernels.log_variance cimport log_variance
+from native.kernels.logarithm cimport logarithms
 from native.kernels.pmean cimport pmean_step
 from native.kernels.projection cimport project
 from native.kernels.rolling_pca cimport rolling_pca, rolling_push
 from native.kernels.screen cimport close_cell, screen
 from native.kernels.sherman_morrison cimport sherman_morrison
-from native.kernels.spd cimport compose, congruence, covariances, eigen
+from native.kernels.spd cimport compose, congruence, covariances, eigen, spread
 from native.kernels.spectrum cimport ar_spectrum, log_spectrum
 from native.kernels.table cimport Kernels
 
@@ -33,6 +34,7 @@ cdef inline void fill(Kernels* table) noexcept nogil:
     table.iir = iir
     table.log_spectrum = log_spectrum
     table.log_variance = log_variance
+    table.logarithms = logarithms
     table.matvec = matvec
     table.pmean_step = pmean_step
     table.project = project
@@ -41,3 +43,4 @@ cdef inline void fill(Kernels* table) noexcept nogil:
     table.rolling_push = rolling_push
     table.screen = screen
     table.sherman_morrison = sherman_morrison
+    table.spread = spread
