@@ -5,6 +5,7 @@ python -m benchmarks.server_load streams [--seconds 60]  eight streams in real t
 """
 
 import argparse
+import gc
 import tempfile
 from pathlib import Path
 
@@ -25,6 +26,7 @@ def soak(server, recording, hours, block):
 
 
 def streams(server, model, recording, seconds, block):
+    gc.disable()  # this process keeps every output, and a collection would stall its eight clients
     delays = load.side_by_side(server, model, recording, 8, round(seconds * SFREQ / block), block)
     missed = np.count_nonzero(delays > block / SFREQ)
     median, p99, most = 1000 * np.percentile(delays, [50, 99, 100])
