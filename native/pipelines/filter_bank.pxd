@@ -16,8 +16,8 @@ cdef struct FilterBank:
     int64_t channels
     int64_t outputs
     int64_t width  # of a frame of those
-    # If not 0, output i of band b is computed in column i * bands + b of a frame. It is passed on in
-    # column i * PAD + b, so that a vector holds that output of every band.
+    # If not 0, output i of band b is computed in column i * bands + b of a frame. It is passed on
+    # in column i * PAD + b, so that a vector holds that output of every band.
     int64_t bands
     int64_t signals  # the columns that are passed on
     int64_t sections  # of second order, in each band-pass
