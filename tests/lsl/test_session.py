@@ -44,9 +44,8 @@ def assert_same_samples(heard, recording):
     np.testing.assert_array_equal(np.hstack(heard.sent), recording.data)
 
 
-@pytest.mark.parametrize(
-    ("late", "supervised"), [(-1.0, True), (0.25, False), (0.25, True), (0.9, False)]
-)
+@pytest.mark.parametrize("late", [-1.0, 0.0, 0.25, 0.9])
+@pytest.mark.parametrize("supervised", [False, True])
 def test_the_decisions_are_those_of_replay(endpoint, late, supervised):
     heard = play(endpoint, SIGNAL, MARKERS, late, supervised=supervised)
     assert_as_replayed(heard, DAY, feedback="labels" if supervised else None)
